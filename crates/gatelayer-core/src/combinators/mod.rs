@@ -1,0 +1,13 @@
+//! The guards that the methods of [`Guard`](crate::Guard) return.
+
+mod and;
+mod behind;
+mod optional;
+mod or;
+mod render;
+
+pub use and::And;
+pub use behind::Behind;
+pub use optional::Optional;
+pub use or::Or;
+pub use render::Render;

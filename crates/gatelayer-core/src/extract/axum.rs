@@ -1,0 +1,57 @@
+use axum_core::body::Body;
+use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
+use axum_core::response::{IntoResponse, Response};
+use http::request::Parts;
+use serde::de::DeserializeOwned;
+
+use super::Found;
+use crate::adapter::Anonymous;
+use crate::{Claims, Identity, Refusal};
+
+fn found(parts: &Parts) -> Result<Found<'_>, Refusal> {
+    Found::new(parts.extensions.get(), || parts.extensions.get())
+}
+
+impl<S: Sync> FromRequestParts<S> for Identity {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
+        found(parts)?.identity().cloned()
+    }
+}
+
+impl<S: Sync> OptionalFromRequestParts<S> for Identity {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Refusal> {
+        Ok(match found(parts)? {
+            Found::Known(identity) => Some(identity.clone()),
+            Found::Anonymous(_) => None,
+        })
+    }
+}
+
+impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Claims<T> {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
+        found(parts)?.claims()
+    }
+}
+
+impl<S: Sync, T: DeserializeOwned> OptionalFromRequestParts<S> for Claims<T> {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Refusal> {
+        match found(parts)? {
+            Found::Anonymous(Anonymous { guest: None, .. }) => Ok(None),
+            found => found.claims().map(Some),
+        }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        self.into_http().map(Body::from)
+    }
+}

@@ -1,0 +1,59 @@
+//! [`Identity`] and [`Claims`] as handler arguments.
+//!
+//! Rust's orphan rule allows these impls only in the crate that defines the types.
+
+#![cfg(any(feature = "axum-extractors", feature = "actix-extractors"))]
+
+#[cfg(feature = "actix-extractors")]
+pub(crate) mod actix;
+#[cfg(feature = "axum-extractors")]
+mod axum;
+
+use serde::de::DeserializeOwned;
+
+use crate::adapter::Anonymous;
+use crate::{Claims, Identity, Refusal};
+
+/// What the guards left in a request's extensions.
+enum Found<'a> {
+    Known(&'a Identity),
+    Anonymous(&'a Anonymous),
+}
+
+impl<'a> Found<'a> {
+    fn new(
+        identity: Option<&'a Identity>,
+        anonymous: impl FnOnce() -> Option<&'a Anonymous>,
+    ) -> Result<Self, Refusal> {
+        identity.map(Self::Known).or_else(|| anonymous().map(Self::Anonymous)).ok_or_else(|| {
+            logged(Refusal::misconfigured(
+                "no_guard_ran",
+                "a handler extracts an identity or claims, but no guard ran on its route; add \
+                 `GuardLayer::new(guard)` on axum or `Guarded::new(guard)` on actix-web",
+            ))
+        })
+    }
+
+    fn identity(self) -> Result<&'a Identity, Refusal> {
+        match self {
+            Self::Known(identity) => Ok(identity),
+            Self::Anonymous(anonymous) => {
+                Err(logged(Refusal::absent("no_identity").or_challenges(&anonymous.challenges)))
+            }
+        }
+    }
+
+    fn claims<T: DeserializeOwned>(self) -> Result<Claims<T>, Refusal> {
+        let holder = match self {
+            Self::Anonymous(Anonymous { guest: Some(guest), .. }) => guest,
+            found => found.identity()?,
+        };
+        let unfit = |error| logged(Refusal::invalid("claims_unfit").with_cause(error));
+        holder.claims().map(Claims).map_err(unfit)
+    }
+}
+
+fn logged(refusal: Refusal) -> Refusal {
+    refusal.log(None, None);
+    refusal
+}

@@ -1,0 +1,179 @@
+use std::any::Any;
+use std::error::Error;
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use compact_str::CompactString;
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+/// Who is calling: a subject, its issuer, roles, permissions and claims. Cheap to clone.
+///
+/// Handlers take it as an argument on axum and actix-web, or `Option<Identity>` behind an
+/// [optional](crate::Guard::optional) guard. Other tower services find it in the request's
+/// extensions.
+///
+/// ```
+/// use gatelayer_core::Identity;
+///
+/// let ann = Identity::new("ann").with_roles(["admin"]);
+/// assert!(ann.has_role("admin") && !ann.has_permission("admin"));
+/// ```
+#[derive(Clone)]
+pub struct Identity(Arc<Parts>);
+
+/// The fields of an identity, for guards that fill them all at once.
+#[derive(Clone, Default)]
+#[allow(missing_docs, missing_debug_implementations)]
+pub struct Parts {
+    pub subject: CompactString,
+    pub issuer: Option<Arc<str>>,
+    pub roles: SmallVec<[CompactString; 3]>,
+    pub permissions: Vec<CompactString>,
+    /// JSON.
+    pub claims: Option<String>,
+    /// Shown by a bearer token, so RFC 6750's `insufficient_scope` applies.
+    pub bearer: bool,
+    /// Holds rights but is nobody. It is never handed to users as an `Identity`.
+    pub guest: bool,
+    pub attachment: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Identity {
+    /// An identity with no roles, permissions or claims.
+    pub fn new(subject: impl AsRef<str>) -> Self {
+        Self::from_parts(Parts { subject: subject.as_ref().into(), ..Parts::default() })
+    }
+
+    /// Sets who vouches for the subject.
+    #[must_use]
+    pub fn with_issuer(self, issuer: impl AsRef<str>) -> Self {
+        self.edit(|parts| parts.issuer = Some(issuer.as_ref().into()))
+    }
+
+    /// Adds roles.
+    #[must_use]
+    pub fn with_roles(self, roles: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        self.edit(|parts| parts.roles.extend(roles.into_iter().map(CompactString::new)))
+    }
+
+    /// Adds permissions.
+    #[must_use]
+    pub fn with_permissions(self, permissions: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        self.edit(|parts| parts.permissions.extend(permissions.into_iter().map(CompactString::new)))
+    }
+
+    /// Sets the claims.
+    ///
+    /// # Errors
+    /// If `claims` cannot be written as JSON.
+    pub fn with_claims(self, claims: &impl Serialize) -> Result<Self, ClaimsError> {
+        let json = serde_json::to_string(claims).map_err(ClaimsError::new)?;
+        Ok(self.edit(|parts| parts.claims = Some(json)))
+    }
+
+    /// The caller's name or id. From a guard that trusts several issuers it is `issuer#subject`.
+    pub fn subject(&self) -> &str {
+        &self.0.subject
+    }
+
+    /// Who vouches for the subject, if known.
+    pub fn issuer(&self) -> Option<&str> {
+        self.0.issuer.as_deref()
+    }
+
+    /// The caller's roles.
+    pub fn roles(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.0.roles.iter().map(CompactString::as_str)
+    }
+
+    /// The caller's permissions, OAuth scopes included.
+    pub fn permissions(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.0.permissions.iter().map(CompactString::as_str)
+    }
+
+    /// Whether the caller has exactly this role.
+    pub fn has_role(&self, role: &str) -> bool {
+        self.roles().any(|held| held == role)
+    }
+
+    /// Whether the caller has exactly this permission or scope.
+    pub fn has_permission(&self, permission: &str) -> bool {
+        self.permissions().any(|held| held == permission)
+    }
+
+    /// Reads the claims into your own type. An identity without claims has `{}`.
+    ///
+    /// # Errors
+    /// If the claims do not fit `T`.
+    pub fn claims<'a, T: Deserialize<'a>>(&'a self) -> Result<T, ClaimsError> {
+        serde_json::from_str(self.0.claims.as_deref().unwrap_or("{}")).map_err(ClaimsError::new)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn from_parts(parts: Parts) -> Self {
+        Self(Arc::new(parts))
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn parts(&self) -> &Parts {
+        &self.0
+    }
+
+    #[doc(hidden)]
+    pub fn edit(mut self, change: impl FnOnce(&mut Parts)) -> Self {
+        change(Arc::make_mut(&mut self.0));
+        self
+    }
+}
+
+// Claims are left out: they may hold anything.
+impl fmt::Debug for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Identity")
+            .field("subject", &self.0.subject)
+            .field("issuer", &self.0.issuer)
+            .field("roles", &self.0.roles)
+            .field("permissions", &self.0.permissions)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A handler argument: the caller's claims as your own type. Claims that do not fit give 401.
+#[derive(Clone, Debug)]
+pub struct Claims<T>(pub T);
+
+impl<T> Deref for Claims<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+/// Claims could not be read into, or written from, the given type.
+#[derive(Clone, Debug)]
+pub struct ClaimsError(String);
+
+impl ClaimsError {
+    fn new(error: serde_json::Error) -> Self {
+        // serde quotes offending values, and a claim may be a secret.
+        let message = error.to_string();
+        if message.starts_with("missing field") {
+            Self(message)
+        } else {
+            Self(format!("unexpected type or value at column {}", error.column()))
+        }
+    }
+}
+
+impl fmt::Display for ClaimsError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the claims do not fit the type: {}", self.0)
+    }
+}
+
+impl Error for ClaimsError {}

@@ -1,0 +1,107 @@
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use ipnet::IpNet;
+
+use crate::SetupError;
+use crate::adapter::Head;
+
+/// The proxies whose word on a client's address is believed. See
+/// [`Guard::behind`](crate::Guard::behind).
+///
+/// The header is read from its end, and the first address that is no trusted proxy is the client.
+#[derive(Clone, Debug)]
+pub struct TrustedProxies {
+    networks: Arc<[IpNet]>,
+    header: ForwardingHeader,
+}
+
+/// Only one is read: a proxy passes the other on as the client wrote it.
+#[derive(Clone, Copy, Debug)]
+enum ForwardingHeader {
+    XForwardedFor,
+    Forwarded,
+}
+
+impl TrustedProxies {
+    /// Trusts `X-Forwarded-For` from these addresses or networks, such as `10.0.0.0/8`.
+    ///
+    /// # Errors
+    /// If one is neither.
+    pub fn new(networks: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, SetupError> {
+        let parse = |text: &str| {
+            text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
+                SetupError::new(format!(
+                    "the trusted proxy `{text}` is not an address or a network such as 10.0.0.0/8"
+                ))
+            })
+        };
+        let networks = networks.into_iter().map(|text| parse(text.as_ref().trim()));
+        let networks = networks.collect::<Result<_, _>>()?;
+        Ok(Self { networks, header: ForwardingHeader::XForwardedFor })
+    }
+
+    /// Reads RFC 7239's `Forwarded` in place of `X-Forwarded-For`.
+    #[must_use]
+    pub fn use_forwarded_header(self) -> Self {
+        Self { header: ForwardingHeader::Forwarded, ..self }
+    }
+
+    fn trusts(&self, address: IpAddr) -> bool {
+        self.networks.iter().any(|network| network.contains(&address))
+    }
+
+    fn client_behind(&self, proxy: IpAddr, head: &dyn Head) -> IpAddr {
+        let values = head.header(match self.header {
+            ForwardingHeader::XForwardedFor => "x-forwarded-for",
+            ForwardingHeader::Forwarded => "forwarded",
+        });
+        let mut client = proxy;
+        for hop in values.iter().rev().flat_map(|value| value.rsplit(|&byte| byte == b',')) {
+            // Whatever stands before an unreadable hop may be the client's own invention.
+            let Some(address) = self.parse_hop(hop) else { break };
+            client = address;
+            if !self.trusts(client) {
+                break;
+            }
+        }
+        client
+    }
+
+    fn parse_hop(&self, hop: &[u8]) -> Option<IpAddr> {
+        let hop = str::from_utf8(hop).ok()?;
+        let node = match self.header {
+            ForwardingHeader::XForwardedFor => hop,
+            ForwardingHeader::Forwarded => {
+                let mut pairs = hop.split(';').filter_map(|pair| pair.split_once('='));
+                pairs.find(|(key, _)| key.trim().eq_ignore_ascii_case("for"))?.1
+            }
+        };
+        let node = node.trim().trim_matches('"');
+        let with_port = node.parse::<SocketAddr>().map(|socket| socket.ip());
+        let address = with_port.or_else(|_| node.trim_matches(['[', ']']).parse());
+        address.ok().map(|address| address.to_canonical())
+    }
+}
+
+pub(crate) fn client_address(head: &dyn Head, proxies: Option<&TrustedProxies>) -> Option<IpAddr> {
+    static WARNED: AtomicBool = AtomicBool::new(false);
+
+    let peer = head.peer()?.to_canonical();
+    if let Some(proxies) = proxies.filter(|proxies| proxies.trusts(peer)) {
+        return Some(proxies.client_behind(peer, head));
+    }
+    if !WARNED.load(Ordering::Relaxed)
+        && head.has_forwarding_header()
+        && !WARNED.swap(true, Ordering::Relaxed)
+    {
+        tracing::warn!(
+            target: "gatelayer",
+            reason = "untrusted_forwarding_header", %peer,
+            "a forwarding header from an untrusted peer is ignored; if this is your proxy, all its \
+             clients share one throttle until you add `.behind(TrustedProxies::new([..])?)`"
+        );
+    }
+    Some(peer)
+}

@@ -1,0 +1,104 @@
+//! A refusal as the client and the log see it.
+
+use bytes::Bytes;
+use http::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{HeaderMap, HeaderValue, StatusCode};
+use serde::Serialize;
+
+use super::{Refusal, RefusalKind};
+use crate::Response;
+
+#[derive(Serialize)]
+struct Problem<'a> {
+    status: u16,
+    title: &'a str,
+    code: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<&'a str>,
+}
+
+impl Refusal {
+    pub(crate) fn into_http(mut self) -> http::Response<Bytes> {
+        let Response(mut response) = match self.0.rendered.take() {
+            Some(rendered) => *rendered,
+            None => self.problem(),
+        };
+        let status = response.status();
+        let headers = response.headers_mut();
+        headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("private, no-store"));
+        if let Some(wait) = self.0.retry_after {
+            let seconds = wait.as_secs().saturating_add(u64::from(wait.subsec_nanos() > 0));
+            headers.entry(RETRY_AFTER).or_insert(seconds.max(1).into());
+        }
+        if !headers.contains_key(WWW_AUTHENTICATE) {
+            self.add_challenges(status, headers);
+        }
+        response.extensions_mut().insert(self);
+        response
+    }
+
+    /// The "trailers-only" form of a gRPC error.
+    pub(crate) fn into_grpc(self) -> http::Response<Bytes> {
+        let mut response = http::Response::new(Bytes::new());
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/grpc"));
+        headers.extend(self.grpc_headers());
+        response.extensions_mut().insert(self);
+        response
+    }
+
+    pub(crate) fn grpc_headers(&self) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        headers.insert("grpc-status", self.0.kind.grpc_status().into());
+        if let Ok(message) = HeaderValue::from_str(self.0.code) {
+            headers.insert("grpc-message", message);
+        }
+        headers
+    }
+
+    pub(crate) fn log(&self, method: Option<&str>, path: Option<&str>) {
+        let (reason, cause, status) = (self.reason(), self.cause(), self.status().as_u16());
+        macro_rules! log_at {
+            ($level:ident) => {
+                tracing::$level!(
+                    target: "gatelayer",
+                    verdict = "refuse", reason, status, method, path, cause, "request refused"
+                )
+            };
+        }
+        match self.0.kind {
+            RefusalKind::Misconfigured => log_at!(error),
+            RefusalKind::Unavailable => log_at!(warn),
+            RefusalKind::Absent => log_at!(debug),
+            _ => log_at!(info),
+        }
+    }
+
+    /// The problem document.
+    #[doc(hidden)]
+    pub fn problem(&self) -> Response {
+        let status = self.0.status;
+        let problem = Problem {
+            status: status.as_u16(),
+            title: status.canonical_reason().unwrap_or("Refused"),
+            code: self.0.code,
+            detail: self.detail(),
+        };
+        let json = serde_json::to_string(&problem).unwrap_or_default();
+        Response::with_content(status, "application/problem+json", json)
+    }
+
+    fn add_challenges(&self, status: StatusCode, headers: &mut HeaderMap) {
+        // RFC 6750 also challenges with 400 and 403. A renderer that turns a 401 into something
+        // else does so to be rid of the browser's dialog.
+        let unauthorized = status == StatusCode::UNAUTHORIZED;
+        if unauthorized || status == self.0.status {
+            for challenge in &self.0.challenges {
+                headers.append(WWW_AUTHENTICATE, challenge.clone());
+            }
+        }
+        if unauthorized && self.0.challenges.is_empty() {
+            headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+    }
+}

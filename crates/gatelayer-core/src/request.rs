@@ -1,0 +1,221 @@
+use std::borrow::Cow;
+use std::fmt;
+use std::net::IpAddr;
+
+use bytes::Bytes;
+use http::Method;
+
+use crate::adapter::{Head, ParamError, PathParams, Values};
+use crate::body::BodySlot;
+use crate::proxies::client_address;
+use crate::{BodyLimit, Identity, Outcome, Refusal, RefusalKind, TrustedProxies, Verdict};
+
+/// A borrowed view of a request, the same on every framework.
+///
+/// The methods that read one value refuse a request that has several, since the guard and the
+/// handler might otherwise pick different ones.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub(crate) head: &'a dyn Head,
+    pub(crate) params: &'a dyn PathParams,
+    /// `None` in a shortcut.
+    pub(crate) body: Option<&'a BodySlot>,
+    pub(crate) holder: Option<&'a Identity>,
+    pub(crate) proxies: Option<&'a TrustedProxies>,
+    pub(crate) stand_in: Option<&'a Identity>,
+}
+
+impl<'a> Request<'a> {
+    /// The method.
+    pub fn method(&self) -> &'a Method {
+        self.head.method()
+    }
+
+    /// The full path as sent, also under a nested router. It is not decoded or cleaned: to guard
+    /// by path, use a [route table](crate::routes).
+    pub fn path(&self) -> &'a str {
+        self.head.path()
+    }
+
+    /// The query as sent, without the `?`.
+    pub fn query(&self) -> Option<&'a str> {
+        self.head.query()
+    }
+
+    /// A decoded query parameter.
+    ///
+    /// # Errors
+    /// 400 if it is repeated.
+    pub fn query_param(&self, name: &str) -> Result<Option<Cow<'a, str>>, Refusal> {
+        let pairs = form_urlencoded::parse(self.query().unwrap_or_default().as_bytes());
+        let mut values = pairs.filter(|(key, _)| key == name).map(|(_, value)| value);
+        match (values.next(), values.next()) {
+            (value, None) => Ok(value),
+            _ => Err(repeated("repeated_query_parameter", "query parameter", name)),
+        }
+    }
+
+    /// A header's value. The name may be in any case.
+    ///
+    /// # Errors
+    /// 400 if it is repeated or not UTF-8.
+    pub fn header(&self, name: &str) -> Result<Option<&'a str>, Refusal> {
+        let Some(value) = single_header(&self.head.header(name), name)? else { return Ok(None) };
+        str::from_utf8(value).map(Some).map_err(|_| {
+            Refusal::bad_request("header_not_utf8")
+                .with_detail(format!("the header `{name}` is not UTF-8"))
+        })
+    }
+
+    /// Every value of a header, as sent.
+    pub fn header_values(&self, name: &str) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        self.head.header(name).into_iter()
+    }
+
+    /// A cookie from any `Cookie` header. Malformed neighbours are skipped.
+    ///
+    /// # Errors
+    /// 400 if it comes with two different values, as when a sibling domain planted one, or is not
+    /// UTF-8.
+    pub fn cookie(&self, name: &str) -> Result<Option<&'a str>, Refusal> {
+        let mut values = self
+            .header_values("cookie")
+            .flat_map(|header| header.split(|&byte| byte == b';'))
+            .filter_map(|pair| cookie_value(pair, name));
+        let Some(value) = values.next() else { return Ok(None) };
+        if values.any(|other| other != value) {
+            return Err(repeated("repeated_cookie", "cookie", name));
+        }
+        str::from_utf8(value).map(Some).map_err(|_| {
+            Refusal::bad_request("cookie_not_utf8")
+                .with_detail(format!("the cookie `{name}` is not UTF-8"))
+        })
+    }
+
+    /// The host and port that the client asked for.
+    pub fn host(&self) -> Option<&'a str> {
+        self.head.authority().or_else(|| self.header("host").ok().flatten())
+    }
+
+    /// The client's address, if the server knows it. Forwarding headers count only under
+    /// [`Guard::behind`](crate::Guard::behind).
+    pub fn client_address(&self) -> Option<IpAddr> {
+        client_address(self.head, self.proxies)
+    }
+
+    /// A path parameter, decoded as the framework's `Path` extractor gives it to the handler.
+    /// Under a route table, it is the parameter of the table's rule.
+    ///
+    /// # Errors
+    /// 500 if the route has no such parameter or has it twice; 400 if it is not UTF-8.
+    pub fn path_param(&self, name: &str) -> Result<Cow<'a, str>, Refusal> {
+        self.params.get(name).map_err(|error| match error {
+            ParamError::Missing => Refusal::misconfigured(
+                "path_parameter_missing",
+                format_args!(
+                    "a guard reads the path parameter `{name}`, which this route does not have; \
+                     check the name, and put the guard on the route (axum's `route_layer`, \
+                     actix-web's `resource(..).wrap`) or under a table rule that has it"
+                ),
+            ),
+            ParamError::Repeated => Refusal::misconfigured(
+                "path_parameter_repeated",
+                format_args!("this route has the path parameter `{name}` twice; rename one"),
+            ),
+            ParamError::NotUtf8 => {
+                Refusal::bad_request("path_not_utf8").with_detail("the path is not UTF-8")
+            }
+        })
+    }
+
+    /// The identity that earlier guards established.
+    pub fn identity(&self) -> Option<&'a Identity> {
+        self.holder.filter(|identity| !identity.parts().guest)
+    }
+
+    /// The identity that earlier guards established.
+    ///
+    /// # Errors
+    /// 401 if there is none.
+    pub fn require_identity(&self) -> Result<&'a Identity, Refusal> {
+        self.identity().ok_or_else(|| Refusal::absent("no_identity"))
+    }
+
+    /// The whole body, which is buffered only when a guard asks. The handler still gets it.
+    /// `limit` is a number of bytes, or a [`BodyLimit`].
+    ///
+    /// # Errors
+    /// 413 past the size, 408 past the time, 400 if the client breaks off.
+    pub async fn body(&self, limit: impl Into<BodyLimit>) -> Result<Bytes, Refusal> {
+        let limit = limit.into();
+        let declared = self.header("content-length").ok().flatten().and_then(|n| n.parse().ok());
+        limit.admit(declared.unwrap_or(0))?;
+        match self.body {
+            Some(slot) => slot.read(limit).await,
+            None => Err(Refusal::misconfigured("body_unreachable", "a shortcut read the body")),
+        }
+    }
+
+    /// The identity so far, a guest's included.
+    #[doc(hidden)]
+    pub fn holder(&self) -> Option<&'a Identity> {
+        self.holder
+    }
+
+    /// `header("authorization")` as bytes, without the cost of parsing the name.
+    #[doc(hidden)]
+    #[inline]
+    pub fn authorization(&self) -> Result<Option<&'a [u8]>, Refusal> {
+        single_header(&self.head.authorization(), "Authorization")
+    }
+
+    /// The request as the guard after `earlier` sees it.
+    pub(crate) fn after<'b>(&self, earlier: &'b Outcome) -> Request<'b>
+    where
+        'a: 'b,
+    {
+        Request { holder: earlier.identity.as_ref().or(self.holder), ..*self }
+    }
+
+    /// Lets the test kit's identity stand in for credentials that are absent, and for no others.
+    #[inline]
+    pub(crate) fn with_stand_in(&self, verdict: Verdict) -> Verdict {
+        match (self.stand_in, verdict) {
+            (Some(identity), Err(refusal)) if refusal.kind() == RefusalKind::Absent => {
+                Ok(Outcome::allow_as(identity.clone()))
+            }
+            (_, verdict) => verdict,
+        }
+    }
+}
+
+// The query and headers are left out: they hold credentials.
+impl fmt::Debug for Request<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Request")
+            .field("method", self.method())
+            .field("path", &self.path())
+            .finish_non_exhaustive()
+    }
+}
+
+#[inline]
+fn single_header<'a>(values: &Values<'a>, name: &str) -> Result<Option<&'a [u8]>, Refusal> {
+    match values[..] {
+        [] => Ok(None),
+        [value] => Ok(Some(value)),
+        _ => Err(repeated("repeated_header", "header", name)),
+    }
+}
+
+fn repeated(reason: &'static str, what: &str, name: &str) -> Refusal {
+    Refusal::bad_request(reason).with_detail(format!("the {what} `{name}` was sent more than once"))
+}
+
+fn cookie_value<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let rest = pair.trim_ascii().strip_prefix(name.as_bytes())?;
+    match rest.trim_ascii_start().strip_prefix(b"=")?.trim_ascii_start() {
+        [b'"', quoted @ .., b'"'] => Some(quoted),
+        bare => Some(bare),
+    }
+}

@@ -1,0 +1,103 @@
+use http::Method;
+
+use super::readings::PathPolicy;
+use super::{MAX_SEGMENTS, RouteTable, Rule};
+use crate::{BoxGuard, Guard, SetupError};
+
+/// Builds a [`RouteTable`]. It is no guard until [`otherwise`](Self::otherwise) says what happens
+/// to unmatched requests.
+#[derive(Clone, Debug, Default)]
+#[must_use = "finish the table with `.otherwise(..)`"]
+pub struct Routes {
+    rows: Vec<(Rule, BoxGuard)>,
+    errors: Vec<String>,
+    policy: PathPolicy,
+}
+
+impl Routes {
+    /// A table with no rules yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Guards every method on `pattern`.
+    pub fn any(self, pattern: &str, guard: impl Guard) -> Self {
+        self.add(Rule::pattern(pattern), guard)
+    }
+
+    /// Guards GET and HEAD on `pattern`.
+    pub fn get(self, pattern: &str, guard: impl Guard) -> Self {
+        self.add_for(Method::GET, pattern, guard)
+    }
+
+    /// Guards POST on `pattern`.
+    pub fn post(self, pattern: &str, guard: impl Guard) -> Self {
+        self.add_for(Method::POST, pattern, guard)
+    }
+
+    /// Guards PUT on `pattern`.
+    pub fn put(self, pattern: &str, guard: impl Guard) -> Self {
+        self.add_for(Method::PUT, pattern, guard)
+    }
+
+    /// Guards PATCH on `pattern`.
+    pub fn patch(self, pattern: &str, guard: impl Guard) -> Self {
+        self.add_for(Method::PATCH, pattern, guard)
+    }
+
+    /// Guards DELETE on `pattern`.
+    pub fn delete(self, pattern: &str, guard: impl Guard) -> Self {
+        self.add_for(Method::DELETE, pattern, guard)
+    }
+
+    /// Guards the requests that `rule` matches.
+    pub fn rule(self, rule: Rule, guard: impl Guard) -> Self {
+        self.add(Ok(rule), guard)
+    }
+
+    /// Reads `%2F` only as part of a segment, for applications whose ids hold slashes. Use it only
+    /// if nothing behind the guard decodes it into a separator.
+    pub fn danger_keep_encoded_slashes(mut self) -> Self {
+        self.policy.split_encoded_slashes = false;
+        self
+    }
+
+    /// Changes the longest path from 8 KiB. A longer one gets 414.
+    pub fn max_path_bytes(mut self, bytes: usize) -> Self {
+        self.policy.max_bytes = bytes;
+        self
+    }
+
+    /// Lowers the most segments in a path from 256. A path with more gets 414.
+    pub fn max_path_segments(mut self, segments: usize) -> Self {
+        if segments > MAX_SEGMENTS {
+            self.errors.push(format!("`max_path_segments` can be at most {MAX_SEGMENTS}"));
+        }
+        self.policy.max_segments = segments;
+        self
+    }
+
+    /// Finishes the table with the guard for unmatched requests, usually [`deny`](crate::deny) or
+    /// [`allow`](crate::allow).
+    ///
+    /// # Errors
+    /// Names every malformed pattern.
+    pub fn otherwise(self, fallback: impl Guard) -> Result<RouteTable, SetupError> {
+        if !self.errors.is_empty() {
+            return Err(SetupError::new(self.errors.join("; ")));
+        }
+        Ok(RouteTable::new(self.rows, fallback.boxed(), self.policy))
+    }
+
+    fn add_for(self, method: Method, pattern: &str, guard: impl Guard) -> Self {
+        self.add(Rule::pattern(pattern).map(|rule| rule.method(method)), guard)
+    }
+
+    fn add(mut self, rule: Result<Rule, SetupError>, guard: impl Guard) -> Self {
+        match rule {
+            Ok(rule) => self.rows.push((rule, guard.boxed())),
+            Err(error) => self.errors.push(error.to_string()),
+        }
+        self
+    }
+}

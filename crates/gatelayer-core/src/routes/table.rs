@@ -1,0 +1,199 @@
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use http::Method;
+use percent_encoding::percent_decode_str;
+use smallvec::SmallVec;
+
+use super::Rule;
+use super::index::Index;
+use super::pattern::{Pattern, split};
+use super::readings::PathPolicy;
+use crate::adapter::{ParamError, PathParams, only_param};
+use crate::internal::Internal;
+use crate::verdict::GuestStanding;
+use crate::{BoxGuard, Guard, Outcome, Refusal, Request, Verdict, opaque_debug};
+
+/// A guard that picks other guards by method and path. Built with [`Routes`](super::Routes), and
+/// cheap to clone.
+#[derive(Clone)]
+pub struct RouteTable(Arc<Table>);
+
+opaque_debug!(RouteTable);
+
+struct Table {
+    rows: Vec<(Rule, BoxGuard)>,
+    fallback: BoxGuard,
+    index: Index,
+    /// The rows that the index cannot hold.
+    expressions: Vec<usize>,
+    policy: PathPolicy,
+}
+
+/// One rule that a request must pass. See [`RouteTable::explain`].
+#[derive(Clone, Debug)]
+pub struct Check<'a> {
+    rule: Option<usize>,
+    reading: Cow<'a, str>,
+    pattern: Option<&'a Pattern>,
+    guard: &'a BoxGuard,
+}
+
+impl Check<'_> {
+    /// The rule's place in the table, from 0; `None` for the fallback.
+    pub fn rule(&self) -> Option<usize> {
+        self.rule
+    }
+
+    /// The reading of the path that led to this rule.
+    pub fn reading(&self) -> &str {
+        &self.reading
+    }
+
+    pub(super) fn params(&self) -> Vec<(&str, Cow<'_, [u8]>)> {
+        let mut params =
+            self.pattern.map(|pattern| pattern.bind(&self.reading)).unwrap_or_default();
+        params.retain(|(name, _)| !name.is_empty());
+        params
+    }
+}
+
+impl PathParams for Check<'_> {
+    fn get(&self, name: &str) -> Result<Cow<'_, str>, ParamError> {
+        let value = only_param(self.params(), name)?.into_owned();
+        String::from_utf8(value).map(Cow::Owned).map_err(|_| ParamError::NotUtf8)
+    }
+}
+
+impl RouteTable {
+    pub(super) fn new(rows: Vec<(Rule, BoxGuard)>, fallback: BoxGuard, policy: PathPolicy) -> Self {
+        let (mut index, mut expressions) = (Index::default(), Vec::new());
+        for (number, (rule, _)) in rows.iter().enumerate() {
+            match rule.as_pattern() {
+                Some(pattern) => index.insert(pattern, number),
+                None => expressions.push(number),
+            }
+        }
+        Self(Arc::new(Table { rows, fallback, index, expressions, policy }))
+    }
+
+    /// The rules that a request must pass: one, unless the path has several readings.
+    ///
+    /// # Errors
+    /// The refusal for a path that is past a limit.
+    pub fn explain<'a>(
+        &'a self,
+        method: &Method,
+        path: &'a str,
+    ) -> Result<Vec<Check<'a>>, Refusal> {
+        self.0.checks(method, path).map(SmallVec::into_vec)
+    }
+
+    /// The earlier rule that matches every request that the rule at `place` does, if there is one.
+    /// The later rule then never decides anything.
+    pub fn shadowed_by(&self, place: usize) -> Option<usize> {
+        let rule = &self.0.rows.get(place)?.0;
+        let pattern = rule.as_pattern()?;
+        self.0.index.first_match(&pattern.example(), |number| {
+            let earlier = &self.0.rows[number].0;
+            number < place
+                && earlier.takes_all_methods_of(rule)
+                && earlier.as_pattern().is_some_and(|earlier| earlier.covers(pattern))
+        })
+    }
+}
+
+impl Table {
+    #[inline]
+    fn checks<'a>(
+        &'a self,
+        method: &Method,
+        path: &'a str,
+    ) -> Result<SmallVec<[Check<'a>; 1]>, Refusal> {
+        let mut checks = SmallVec::<[Check<'a>; 1]>::new();
+        let mut add = |check: Check<'a>| {
+            let is_same =
+                |known: &Check| known.rule == check.rule && known.params() == check.params();
+            if !checks.iter().any(is_same) {
+                checks.push(check);
+            }
+        };
+        for reading in self.policy.readings(path)? {
+            let indexed =
+                self.index.first_match(&split(&reading), |n| self.rows[n].0.takes(method));
+            if self.expressions.is_empty() {
+                add(self.check_for(indexed, reading));
+                continue;
+            }
+            for text in [&*reading, &percent_decode_str(&reading).decode_utf8_lossy()] {
+                let rule = self.first_expression(indexed, method, text).or(indexed);
+                add(self.check_for(rule, reading.clone()));
+            }
+        }
+        if checks.len() > 1 {
+            // An answering guard has effects, such as a new session, so it waits for the others.
+            checks.sort_by_key(|check| check.guard.is_known_to_answer());
+        }
+        Ok(checks)
+    }
+
+    fn first_expression(
+        &self,
+        before: Option<usize>,
+        method: &Method,
+        text: &str,
+    ) -> Option<usize> {
+        let mut earlier = self.expressions.iter().copied();
+        earlier.find(|&number| {
+            let rule = &self.rows[number].0;
+            before.is_none_or(|before| number < before)
+                && rule.takes(method)
+                && rule.is_found_in(text)
+        })
+    }
+
+    fn check_for<'a>(&'a self, rule: Option<usize>, reading: Cow<'a, str>) -> Check<'a> {
+        let row = rule.map(|number| &self.rows[number]);
+        let pattern = row.and_then(|(rule, _)| rule.as_pattern());
+        Check { rule, reading, pattern, guard: row.map_or(&self.fallback, |(_, guard)| guard) }
+    }
+}
+
+impl Guard for RouteTable {
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let mut joined = None;
+        for check in &self.0.checks(request.method(), request.path())? {
+            let request = Request { params: check, ..*request };
+            let outcome = request.with_stand_in(check.guard.check(&request).await)?;
+            joined = Some(match joined {
+                Some(earlier) => join(earlier, outcome),
+                None => outcome,
+            });
+        }
+        joined.ok_or_else(|| Refusal::forbidden("denied"))
+    }
+
+    fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
+        match &self.0.checks(request.method(), request.path()).ok()?[..] {
+            [only] => {
+                let verdict =
+                    only.guard.shortcut(&Request { params: only, ..*request }, Internal)?;
+                Some(request.with_stand_in(verdict))
+            }
+            _ => None,
+        }
+    }
+}
+
+fn join(mut earlier: Outcome, later: Outcome) -> Outcome {
+    // A guest must be accepted under every reading, so one reading's acceptance lifts nothing.
+    let pending = [&earlier, &later].iter().any(|o| o.guest_standing() == GuestStanding::Pending);
+    earlier.set_guest_standing(if pending {
+        GuestStanding::Pending
+    } else {
+        GuestStanding::Unaffected
+    });
+    earlier.identity = earlier.identity.or(later.identity);
+    earlier.absorb(later.extras);
+    earlier
+}
