@@ -1,0 +1,86 @@
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use gatelayer_core::adapter::append_headers;
+use gatelayer_core::internal::BoxFuture;
+use http::{HeaderMap, Request, Response};
+use pin_project_lite::pin_project;
+use tower_service::Service;
+
+use crate::ResponseBody;
+
+/// What follows a guard that had to wait.
+pub(crate) enum Step<B> {
+    Call(Box<Request<B>>, Option<Box<HeaderMap>>),
+    Respond(Box<Response<Bytes>>),
+}
+
+pin_project! {
+    /// The future of a [`GuardService`](crate::GuardService).
+    pub struct ResponseFuture<S, B> where S: Service<Request<B>> {
+        #[pin]
+        state: State<S, S::Future, B>,
+    }
+}
+
+pin_project! {
+    #[project = Projection]
+    enum State<S, F, B> {
+        Deciding { step: BoxFuture<'static, Step<B>>, service: S },
+        Calling { #[pin] response: F, headers: Option<Box<HeaderMap>> },
+        Responding { response: Box<Response<Bytes>> },
+    }
+}
+
+impl<S: Service<Request<B>>, B> ResponseFuture<S, B> {
+    pub(crate) fn deciding(step: BoxFuture<'static, Step<B>>, service: S) -> Self {
+        Self { state: State::Deciding { step, service } }
+    }
+
+    pub(crate) fn calling(response: S::Future, headers: Option<Box<HeaderMap>>) -> Self {
+        Self { state: State::Calling { response, headers } }
+    }
+
+    pub(crate) fn responding(response: Box<Response<Bytes>>) -> Self {
+        Self { state: State::Responding { response } }
+    }
+}
+
+impl<S: Service<Request<B>>, B> std::fmt::Debug for ResponseFuture<S, B> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("ResponseFuture").finish_non_exhaustive()
+    }
+}
+
+impl<S, B, ResBody> Future for ResponseFuture<S, B>
+where
+    S: Service<Request<B>, Response = Response<ResBody>>,
+{
+    type Output = Result<Response<ResponseBody<ResBody>>, S::Error>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut state = self.project().state;
+        loop {
+            let next = match state.as_mut().project() {
+                Projection::Deciding { step, service } => match ready!(step.as_mut().poll(cx)) {
+                    Step::Call(request, headers) => {
+                        State::Calling { response: service.call(*request), headers }
+                    }
+                    Step::Respond(response) => State::Responding { response },
+                },
+                Projection::Calling { response, headers } => {
+                    let mut response = ready!(response.poll(cx))?;
+                    if let Some(headers) = headers {
+                        append_headers(response.headers_mut(), headers);
+                    }
+                    return Poll::Ready(Ok(response.map(ResponseBody::inner)));
+                }
+                Projection::Responding { response } => {
+                    return Poll::Ready(Ok(std::mem::take(&mut **response).map(ResponseBody::own)));
+                }
+            };
+            state.set(next);
+        }
+    }
+}
