@@ -1,0 +1,58 @@
+use gatelayer_core::{BodyLimit, Guard, Outcome, Refusal, Request, Verdict};
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::password::{Credentials, Passwords};
+
+/// Takes a user and password from a JSON body: `{"credentials": {"user": …, "password": …}, …}`.
+///
+/// The handler gets the body byte for byte. A body that is no JSON object gets 400.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Inline {
+    passwords: Passwords,
+    limit: BodyLimit,
+}
+
+#[derive(Deserialize)]
+struct Envelope {
+    credentials: Option<Fields>,
+}
+
+// Loosely typed, so that a number here is a wrong password and not a malformed request.
+#[derive(Deserialize)]
+struct Fields {
+    #[serde(default)]
+    user: Value,
+    #[serde(default)]
+    password: Value,
+}
+
+impl Inline {
+    /// Checks against a [`UserStore`](crate::users::UserStore) or [`Passwords`].
+    pub fn new(users: impl Into<Passwords>) -> Self {
+        Self { passwords: users.into(), limit: BodyLimit::bytes(4 * 1024 * 1024) }
+    }
+
+    /// Changes the limit on the body from 4 MiB within 30 seconds.
+    pub fn body_limit(self, limit: impl Into<BodyLimit>) -> Self {
+        Self { limit: limit.into(), ..self }
+    }
+}
+
+impl Guard for Inline {
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let body = request.body(self.limit).await?;
+        let is_object = body.trim_ascii_start().starts_with(b"{");
+        let envelope = serde_json::from_slice::<Envelope>(&body).ok().filter(|_| is_object);
+        let envelope = envelope.ok_or_else(|| {
+            Refusal::bad_request("body_not_json")
+                .with_detail("the body is not a JSON object with one `credentials` object")
+        })?;
+        let fields =
+            envelope.credentials.ok_or_else(|| Refusal::absent("no_inline_credentials"))?;
+        let [user, password] = [&fields.user, &fields.password].map(|v| v.as_str().unwrap_or(""));
+        let credentials = Credentials::new(user, password);
+        self.passwords.verify(credentials, request.client_address()).await.map(Outcome::allow_as)
+    }
+}

@@ -1,0 +1,131 @@
+//! A JSON tree that borrows its strings and keeps repeated keys, so that they can be refused.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use gatelayer_core::Refusal;
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+
+pub(super) enum Json<'a> {
+    Null,
+    Bool,
+    Integer(i64),
+    Float(f64),
+    Text(Cow<'a, str>),
+    List(Vec<Json<'a>>),
+    Object(Vec<(Cow<'a, str>, Json<'a>)>),
+}
+
+impl<'a> Json<'a> {
+    pub(super) fn parse_object(text: &'a str) -> Option<Self> {
+        serde_json::from_str(text).ok().filter(|json| matches!(json, Self::Object(_)))
+    }
+
+    /// A member of an object. A repeated one is refused, since parsers disagree on which counts.
+    #[inline]
+    pub(super) fn get(&self, name: &str) -> Result<Option<&Self>, Refusal> {
+        let Self::Object(members) = self else { return Ok(None) };
+        let mut found = members.iter().filter(|(key, _)| key == name).map(|(_, value)| value);
+        match (found.next(), found.next()) {
+            (value, None) => Ok(value),
+            _ => Err(Refusal::invalid("token_member_repeated")),
+        }
+    }
+
+    /// A member that must be a string if it is there.
+    #[inline]
+    pub(super) fn text(&self, name: &str) -> Result<Option<&str>, Refusal> {
+        self.get(name)?.map(|value| value.as_text().ok_or_else(wrong_type)).transpose()
+    }
+
+    /// A member that must be a number if it is there.
+    #[inline]
+    pub(super) fn number(&self, name: &str) -> Result<Option<f64>, Refusal> {
+        match self.get(name)? {
+            None => Ok(None),
+            Some(&Self::Integer(number)) => Ok(Some(number as f64)),
+            Some(&Self::Float(number)) => Ok(Some(number)),
+            Some(_) => Err(wrong_type()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn as_text(&self) -> Option<&str> {
+        if let Self::Text(text) = self { Some(text) } else { None }
+    }
+
+    /// The items of a list, or any other value as the only item.
+    #[inline]
+    pub(super) fn items(&self) -> &[Self] {
+        if let Self::List(items) = self { items } else { std::slice::from_ref(self) }
+    }
+}
+
+pub(super) fn wrong_type() -> Refusal {
+    Refusal::invalid("token_member_mistyped")
+}
+
+impl<'de> Deserialize<'de> for Json<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(JsonVisitor)
+    }
+}
+
+struct JsonVisitor;
+
+/// `Cow<str>` borrows only when it is a field marked so.
+#[derive(serde::Deserialize)]
+#[serde(transparent)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
+impl<'de> Visitor<'de> for JsonVisitor {
+    type Value = Json<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("JSON")
+    }
+
+    fn visit_unit<E>(self) -> Result<Json<'de>, E> {
+        Ok(Json::Null)
+    }
+
+    fn visit_bool<E>(self, _: bool) -> Result<Json<'de>, E> {
+        Ok(Json::Bool)
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Json<'de>, E> {
+        Ok(Json::Integer(number))
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Json<'de>, E> {
+        Ok(number.try_into().map_or(Json::Float(number as f64), Json::Integer))
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Json<'de>, E> {
+        Ok(Json::Float(number))
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Json<'de>, E> {
+        Ok(Json::Text(Cow::Borrowed(text)))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Json<'de>, E> {
+        Ok(Json::Text(Cow::Owned(text.to_owned())))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Json<'de>, A::Error> {
+        let mut items = Vec::new();
+        while let Some(item) = list.next_element()? {
+            items.push(item);
+        }
+        Ok(Json::List(items))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Json<'de>, A::Error> {
+        let mut members = Vec::with_capacity(8);
+        while let Some((Name(name), value)) = object.next_entry()? {
+            members.push((name, value));
+        }
+        Ok(Json::Object(members))
+    }
+}

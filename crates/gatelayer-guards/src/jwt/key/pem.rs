@@ -1,0 +1,46 @@
+use aws_lc_rs::encoding::{AsDer, Pkcs8V1Der};
+use aws_lc_rs::rsa::KeySize;
+use aws_lc_rs::signature::{EcdsaKeyPair, Ed25519KeyPair, RsaKeyPair};
+use gatelayer_core::SetupError;
+use pem::{EncodeConfig, LineEnding, Pem};
+
+use super::Algorithm;
+use super::material::{Family, Material};
+
+pub(super) fn read(algorithm: Algorithm, text: &[u8]) -> Result<Material, SetupError> {
+    // `openssl ecparam -genkey` puts a block of parameters before the key.
+    let blocks = pem::parse_many(text).unwrap_or_default();
+    let block = blocks.iter().find(|block| block.tag().ends_with(" KEY")).ok_or_else(|| {
+        SetupError::new(
+            "the text holds no PEM key; take a certificate's out with `openssl x509 -pubkey -noout`",
+        )
+    })?;
+    let material = match block.tag() {
+        "PUBLIC KEY" | "RSA PUBLIC KEY" => Material::public(algorithm, block.contents()),
+        _ => Material::private(algorithm, block.contents()),
+    };
+    material.ok_or_else(|| {
+        SetupError::new(format!(
+            "the PEM key is not an unencrypted key for {algorithm}; RSA needs 2048 to 8192 bits"
+        ))
+    })
+}
+
+pub(super) fn generate(algorithm: Algorithm) -> Option<String> {
+    let der = match algorithm.family() {
+        Family::Hmac => return None,
+        Family::Rsa(..) => {
+            let der: Pkcs8V1Der = RsaKeyPair::generate(KeySize::Rsa2048).ok()?.as_der().ok()?;
+            der.as_ref().to_vec()
+        }
+        Family::Ecdsa(_, curve) => {
+            EcdsaKeyPair::generate(curve).ok()?.to_pkcs8v1().ok()?.as_ref().to_vec()
+        }
+        Family::Ed25519 => Ed25519KeyPair::generate().ok()?.to_pkcs8v1().ok()?.as_ref().to_vec(),
+    };
+    Some(encode("PRIVATE KEY", &der))
+}
+
+pub(super) fn encode(tag: &str, der: &[u8]) -> String {
+    pem::encode_config(&Pem::new(tag, der), EncodeConfig::new().set_line_ending(LineEnding::LF))
+}

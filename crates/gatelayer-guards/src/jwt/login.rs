@@ -1,0 +1,82 @@
+use std::sync::Arc;
+
+use gatelayer_core::{
+    BodyLimit, Guard, Outcome, Request, Response, SetupError, Verdict, opaque_debug,
+};
+use http::header::CACHE_CONTROL;
+use http::{HeaderValue, StatusCode};
+use serde_json::json;
+
+use super::{JwtSigner, SignedToken};
+use crate::password::Passwords;
+use crate::password::form::LOGIN_BODY;
+
+/// Answers a POST of `username` and `password`, as a form or JSON, with a token:
+/// `{"access_token": …, "token_type": "Bearer", "expires_in": 900}`.
+///
+/// It always answers or refuses, so no handler behind it ever runs.
+#[derive(Clone)]
+#[must_use]
+pub struct JwtLogin {
+    passwords: Passwords,
+    signer: JwtSigner,
+    respond: Arc<dyn Fn(&SignedToken) -> Response + Send + Sync>,
+    limit: BodyLimit,
+}
+
+opaque_debug!(JwtLogin);
+
+impl JwtLogin {
+    /// Checks against a [`UserStore`](crate::users::UserStore) or [`Passwords`], and signs with a
+    /// [`Key`](super::Key), [`Keys`](super::Keys) or a [`JwtSigner`].
+    ///
+    /// # Errors
+    /// If no key can sign.
+    pub fn new(
+        users: impl Into<Passwords>,
+        signer: impl Into<JwtSigner>,
+    ) -> Result<Self, SetupError> {
+        let signer = signer.into();
+        signer.keys.signing_key()?;
+        Ok(Self {
+            passwords: users.into(),
+            signer,
+            respond: Arc::new(token_response),
+            limit: LOGIN_BODY,
+        })
+    }
+
+    /// Replaces the response to a right password. `Cache-Control: no-store` is still added.
+    pub fn respond_with(
+        self,
+        respond: impl Fn(&SignedToken) -> Response + Send + Sync + 'static,
+    ) -> Self {
+        Self { respond: Arc::new(respond), ..self }
+    }
+
+    /// Changes the limit on the body from 64 KiB within 10 seconds.
+    pub fn body_limit(self, limit: impl Into<BodyLimit>) -> Self {
+        Self { limit: limit.into(), ..self }
+    }
+}
+
+fn token_response(token: &SignedToken) -> Response {
+    let body = json!({
+        "access_token": token.as_str(),
+        "token_type": "Bearer",
+        "expires_in": token.expires_in().as_secs(),
+    });
+    Response::json(StatusCode::OK, &body)
+}
+
+impl Guard for JwtLogin {
+    const ANSWERS: bool = true;
+
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let identity = self.passwords.verify_posted(request, self.limit).await?;
+        let response = (self.respond)(&self.signer.sign(&identity)?);
+        Ok(Outcome::answer(
+            response.with_header(CACHE_CONTROL, HeaderValue::from_static("no-store")),
+        ))
+    }
+}

@@ -1,0 +1,36 @@
+//! JSON Web Tokens: keys, the login that issues tokens, and the guard that verifies them.
+
+mod cache;
+mod claims;
+mod issuer;
+mod json;
+#[cfg(feature = "jwks")]
+mod jwks;
+mod key;
+mod login;
+mod signer;
+mod sources;
+mod token;
+mod verifier;
+
+use std::sync::LazyLock;
+
+pub use claims::ClaimPath;
+pub use issuer::Issuer;
+#[cfg(feature = "jwks")]
+pub use jwks::Jwks;
+#[cfg(feature = "jwks")]
+#[doc(hidden)]
+pub use jwks::{Discovery, discover};
+pub use key::{Algorithm, Key, Keys};
+pub use login::JwtLogin;
+pub use signer::{JwtSigner, SignedToken};
+pub use token::JwtToken;
+
+#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon")))]
+static BASE64_URL: LazyLock<base64::engine::Simd> =
+    LazyLock::new(|| base64::engine::Simd::url_safe(base64::engine::general_purpose::NO_PAD));
+
+#[cfg(not(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon"))))]
+static BASE64_URL: LazyLock<base64::engine::GeneralPurpose> =
+    LazyLock::new(|| base64::engine::general_purpose::URL_SAFE_NO_PAD);

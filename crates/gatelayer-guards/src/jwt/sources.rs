@@ -1,0 +1,76 @@
+//! Where in a request a token may be.
+
+use std::borrow::Cow;
+
+use gatelayer_core::{Refusal, Request};
+
+use crate::SameOrigin;
+use crate::authorization::{MAX_CREDENTIAL_BYTES, check_length, credentials_for};
+
+#[derive(Clone)]
+pub(super) struct Sources {
+    pub(super) cookie: Option<Box<str>>,
+    pub(super) query: Option<Box<str>>,
+    pub(super) websocket_protocol: Option<Box<str>>,
+    pub(super) same_origin: SameOrigin,
+    pub(super) max_bytes: usize,
+}
+
+pub(super) struct Found<'a> {
+    pub(super) token: Cow<'a, [u8]>,
+    pub(super) in_url: bool,
+}
+
+impl Default for Sources {
+    fn default() -> Self {
+        Self {
+            cookie: None,
+            query: None,
+            websocket_protocol: None,
+            same_origin: SameOrigin::new(),
+            max_bytes: MAX_CREDENTIAL_BYTES,
+        }
+    }
+}
+
+impl Sources {
+    /// RFC 6750 allows one way per request. A cookie is exempt, as browsers add it unasked: it
+    /// counts only when there is no other.
+    #[inline]
+    pub(super) fn find<'a>(&self, request: &Request<'a>) -> Result<Found<'a>, Refusal> {
+        let in_header = credentials_for(request, "Bearer", self.max_bytes)?;
+        let in_protocol = self.websocket_protocol.as_ref().and_then(|m| after_marker(request, m));
+        let in_query = self.query.as_ref().map_or(Ok(None), |name| request.query_param(name))?;
+        let found = match (in_header, in_protocol, in_query) {
+            (Some(token), None, None) | (None, Some(token), None) => {
+                Found { token: token.into(), in_url: false }
+            }
+            (None, None, Some(token)) => {
+                Found { token: token.into_owned().into_bytes().into(), in_url: true }
+            }
+            (None, None, None) => Found { token: self.in_cookie(request)?.into(), in_url: false },
+            _ => {
+                return Err(Refusal::bad_request("token_sent_twice")
+                    .with_detail("the request carries a token in more than one way"));
+            }
+        };
+        check_length(&found.token, self.max_bytes)?;
+        Ok(found)
+    }
+
+    fn in_cookie<'a>(&self, request: &Request<'a>) -> Result<&'a [u8], Refusal> {
+        let value = self.cookie.as_ref().map_or(Ok(None), |name| request.cookie(name))?;
+        let token =
+            value.filter(|value| !value.is_empty()).ok_or_else(|| Refusal::absent("no_token"))?;
+        self.same_origin.decide(request).map(|_| token.as_bytes())
+    }
+}
+
+fn after_marker<'a>(request: &Request<'a>, marker: &str) -> Option<&'a [u8]> {
+    request
+        .header_values("sec-websocket-protocol")
+        .flat_map(|value| value.split(|&byte| byte == b','))
+        .map(<[u8]>::trim_ascii)
+        .skip_while(|protocol| *protocol != marker.as_bytes())
+        .nth(1)
+}

@@ -1,0 +1,273 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use gatelayer_core::adapter::IdentityParts;
+use gatelayer_core::internal::Internal;
+use gatelayer_core::{
+    Clock, Guard, Identity, Outcome, Refusal, Request, SetupError, Verdict, opaque_debug,
+};
+use http::HeaderValue;
+use http::header::CACHE_CONTROL;
+
+use super::cache::TokenCache;
+use super::claims::ClaimRules;
+use super::sources::{Found, Sources};
+use super::verifier::{Failure, Verifier};
+use super::{ClaimPath, Issuer, Keys};
+use crate::SameOrigin;
+use crate::authorization::{bearer_challenge, check_length};
+use crate::users::erased::{STORE_TIMEOUT, SharedUsers};
+use crate::users::{User, UserStore};
+
+/// Verifies a JWT, by default from `Authorization: Bearer`. Clones share one cache.
+///
+/// The key decides the algorithm. `exp` and a subject are required, `nbf` is checked, and `crit`
+/// is refused. A token with `aud` is refused unless an [audience](Self::audience) is set.
+///
+/// ```
+/// use gatelayer_guards::jwt::{JwtToken, Key};
+///
+/// let key = Key::secret("thirty-two bytes or more of random text")?;
+/// let token = JwtToken::new(key).issuer("https://id.example.com").audience("api");
+/// # Ok::<(), gatelayer_core::SetupError>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct JwtToken(Arc<Settings>);
+
+opaque_debug!(JwtToken);
+
+#[derive(Clone)]
+struct Settings {
+    verifier: Verifier,
+    sources: Sources,
+    reload: Option<SharedUsers>,
+}
+
+impl JwtToken {
+    /// Accepts tokens signed with a [`Key`](super::Key), or with one of several [`Keys`].
+    pub fn new(keys: impl Into<Keys>) -> Self {
+        Self::with_issuers(vec![Issuer::unnamed(keys.into())])
+    }
+
+    /// Accepts tokens of these issuers, each signed with that issuer's own keys.
+    ///
+    /// With more than one, subjects are [qualified](Self::qualify_subjects). Roles and permissions
+    /// are not: every listed issuer can grant any of them.
+    ///
+    /// # Errors
+    /// If there is none, a name is repeated, or a name holds `#`.
+    pub fn trusting(issuers: impl IntoIterator<Item = Issuer>) -> Result<Self, SetupError> {
+        let issuers: Vec<_> = issuers.into_iter().collect();
+        let names: Vec<_> = issuers.iter().flat_map(|issuer| &issuer.names).collect();
+        for (at, name) in names.iter().enumerate() {
+            if name.contains('#') || names[..at].contains(name) {
+                return Err(SetupError::new(format!(
+                    "the issuer {name:?} is repeated or holds `#`"
+                )));
+            }
+        }
+        if issuers.is_empty() {
+            return Err(SetupError::new("a token guard needs at least one issuer"));
+        }
+        Ok(Self::with_issuers(issuers))
+    }
+
+    fn with_issuers(issuers: Vec<Issuer>) -> Self {
+        let verifier = Verifier {
+            qualify_subjects: issuers.len() > 1,
+            issuers,
+            rules: ClaimRules::default(),
+            token_type: None,
+            leeway: None,
+            hook: None,
+            clock: Clock::system(),
+            cache: TokenCache::new(16 * 1024 * 1024),
+        };
+        Self(Arc::new(Settings { verifier, sources: Sources::default(), reload: None }))
+    }
+
+    /// Always copies, which leaves the cache behind: it holds tokens judged by the old rules.
+    fn with(self, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut settings = Settings::clone(&self.0);
+        change(&mut settings);
+        Self(Arc::new(settings))
+    }
+
+    /// Requires exactly this `iss`.
+    pub fn issuer(self, issuer: impl AsRef<str>) -> Self {
+        self.with(|s| s.verifier.rules.issuer = Some(issuer.as_ref().into()))
+    }
+
+    /// Requires that `aud` names this audience, or that of another call.
+    pub fn audience(self, audience: impl AsRef<str>) -> Self {
+        self.with(|s| s.verifier.rules.audiences.push(audience.as_ref().into()))
+    }
+
+    /// Accepts tokens that were meant for any other service too. It has no effect beside
+    /// [`audience`](Self::audience).
+    pub fn danger_any_audience(self) -> Self {
+        self.with(|s| s.verifier.rules.any_audience = true)
+    }
+
+    /// Requires this `typ` in the header, such as `at+jwt`. By default `JWT`, `at+jwt` and none
+    /// are accepted.
+    pub fn token_type(self, token_type: impl AsRef<str>) -> Self {
+        self.with(|s| s.verifier.token_type = Some(token_type.as_ref().into()))
+    }
+
+    /// Changes how far clocks may differ. By default it is 60 seconds for public keys, and zero
+    /// for secrets and private keys, whose tokens are taken to be the application's own.
+    pub fn leeway(self, leeway: Duration) -> Self {
+        self.with(|s| s.verifier.leeway = Some(leeway))
+    }
+
+    /// Takes the subject from this claim, not from `sub`.
+    pub fn subject_claim(self, claim: impl Into<ClaimPath>) -> Self {
+        self.with(|s| s.verifier.rules.subject = Some(claim.into()))
+    }
+
+    /// Takes roles from this claim, not from `roles`. It is a list, or one role as a string.
+    pub fn roles_claim(self, claim: impl Into<ClaimPath>) -> Self {
+        self.with(|s| s.verifier.rules.roles = claim.into())
+    }
+
+    /// Takes permissions from this claim, not from `permissions` and `scope`. It is a list, or a
+    /// string with spaces between them.
+    pub fn permissions_claim(self, claim: impl Into<ClaimPath>) -> Self {
+        self.with(|s| s.verifier.rules.permissions = vec![claim.into()])
+    }
+
+    /// Makes subjects `issuer#subject`, so that one issuer's user 42 owns nothing of another's.
+    /// Use it when `or` joins this guard with one for other users.
+    pub fn qualify_subjects(self) -> Self {
+        self.with(|s| s.verifier.qualify_subjects = true)
+    }
+
+    /// Also takes the token from this cookie, when the request carries it in no other way.
+    /// Such requests must pass the [`SameOrigin`] check.
+    pub fn accept_cookie(self, name: impl AsRef<str>) -> Self {
+        self.with(|s| s.sources.cookie = Some(name.as_ref().into()))
+    }
+
+    /// Replaces the check on requests whose token is a cookie, to trust further origins.
+    pub fn same_origin(self, check: SameOrigin) -> Self {
+        self.with(|s| s.sources.same_origin = check)
+    }
+
+    /// Also takes the token from this query parameter. URLs end up in logs and histories.
+    pub fn accept_query(self, name: impl AsRef<str>) -> Self {
+        self.with(|s| s.sources.query = Some(name.as_ref().into()))
+    }
+
+    /// Also takes the token from the WebSocket subprotocol that follows `marker`, as in
+    /// `new WebSocket(url, ["bearer", token])`. The handler must select `marker` as the protocol.
+    pub fn accept_websocket_protocol(self, marker: impl AsRef<str>) -> Self {
+        self.with(|s| s.sources.websocket_protocol = Some(marker.as_ref().into()))
+    }
+
+    /// Looks the subject up on each request. A removed or disabled user is refused, and roles and
+    /// permissions come from the store, not the token. A store that takes over 4 seconds gives 503.
+    pub fn reload_user(self, users: impl UserStore) -> Self {
+        self.with(|s| s.reload = Some(SharedUsers::new(users)))
+    }
+
+    /// Changes the longest token from 16 KiB.
+    pub fn max_token_bytes(self, bytes: usize) -> Self {
+        self.with(|s| s.sources.max_bytes = bytes)
+    }
+
+    /// Changes the memory for verified tokens from 16 MiB; zero turns the cache off. The cache
+    /// changes no answer: times, keys and users are checked on every request.
+    pub fn cache_bytes(self, bytes: usize) -> Self {
+        self.with(|s| s.verifier.cache = TokenCache::new(bytes))
+    }
+
+    /// Replaces the clock.
+    pub fn clock(self, clock: impl Into<Clock>) -> Self {
+        self.with(|s| s.verifier.clock = clock.into())
+    }
+
+    /// Leaves the subject to `hook`, which finishes each identity before it is cached.
+    #[doc(hidden)]
+    pub fn finish_identities_with(
+        self,
+        hook: impl Fn(&mut IdentityParts) -> Result<(), Refusal> + Send + Sync + 'static,
+    ) -> Self {
+        self.with(|s| {
+            s.verifier.rules.subject = None;
+            s.verifier.hook = Some(Arc::new(hook));
+        })
+    }
+
+    /// Verifies a token that came some other way, such as in a WebSocket message.
+    ///
+    /// # Errors
+    /// The refusal that a request with it would get.
+    pub async fn verify(&self, token: &str) -> Result<Identity, Refusal> {
+        check_length(token.as_bytes(), self.0.sources.max_bytes)?;
+        self.identify(token.as_bytes()).await.map_err(bearer_challenge)
+    }
+
+    async fn identify(&self, token: &[u8]) -> Result<Identity, Refusal> {
+        let identity = self.0.verifier.verify(token).await?;
+        let Some(users) = &self.0.reload else { return Ok(identity) };
+        let user = users.find(identity.subject(), STORE_TIMEOUT).await?;
+        reloaded(identity, user.as_ref())
+    }
+
+    #[inline]
+    fn identify_now(&self, token: &[u8]) -> Option<Result<Identity, Refusal>> {
+        let users = match &self.0.reload {
+            Some(users) => Some(users.memory()?),
+            None => None,
+        };
+        Some(match (self.0.verifier.verify_now(token), users) {
+            (Ok(identity), None) => Ok(identity),
+            (Ok(identity), Some(users)) => {
+                let user = users.get(identity.subject());
+                reloaded(identity, user.as_ref())
+            }
+            (Err(Failure::Refused(refusal)), _) => Err(refusal),
+            (Err(Failure::KeyUnknown { .. }), _) => return None,
+        })
+    }
+}
+
+fn reloaded(identity: Identity, user: Option<&User>) -> Result<Identity, Refusal> {
+    let user = user.ok_or_else(|| Refusal::invalid("user_unknown"))?;
+    if user.is_disabled() {
+        return Err(Refusal::invalid("user_disabled"));
+    }
+    let stored = user.identity().parts();
+    Ok(identity.edit(|parts| {
+        parts.roles.clone_from(&stored.roles);
+        parts.permissions.clone_from(&stored.permissions);
+    }))
+}
+
+#[inline]
+fn verdict(found: &Found<'_>, identity: Result<Identity, Refusal>) -> Verdict {
+    let outcome = Outcome::allow_as(identity.map_err(bearer_challenge)?);
+    // RFC 6750, section 2.3: shared caches do not know that such a URL is a credential.
+    Ok(if found.in_url {
+        outcome.with_header(CACHE_CONTROL, HeaderValue::from_static("private"))
+    } else {
+        outcome
+    })
+}
+
+impl Guard for JwtToken {
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let found = self.0.sources.find(request).map_err(bearer_challenge)?;
+        verdict(&found, self.identify(&found.token).await)
+    }
+
+    #[inline]
+    fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
+        Some(match self.0.sources.find(request) {
+            Ok(found) => verdict(&found, self.identify_now(&found.token)?),
+            Err(refusal) => Err(bearer_challenge(refusal)),
+        })
+    }
+}

@@ -1,0 +1,74 @@
+use gatelayer_core::{Outcome, Refusal, Request, SetupError, Verdict};
+use http::{Method, Uri};
+
+use crate::immediate_guard;
+
+/// Refuses state-changing requests and WebSocket upgrades that a browser sends for another site.
+///
+/// A request is cross-origin if `Sec-Fetch-Site` is other than `same-origin` or `none`; without
+/// that header, if `Origin` is not this host. A request with neither is from no browser, and passes.
+///
+/// Guards that take a cookie as the credential apply this themselves.
+#[derive(Clone, Debug, Default)]
+pub struct SameOrigin {
+    trusted: Vec<String>,
+}
+
+immediate_guard!(SameOrigin);
+
+impl SameOrigin {
+    /// Trusts no other origin.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Also accepts requests from `origin`, such as `https://app.example.com`.
+    ///
+    /// # Errors
+    /// If it is not a scheme, a host and perhaps a port, and nothing else.
+    pub fn trust(mut self, origin: &str) -> Result<Self, SetupError> {
+        let lowercase = origin.to_ascii_lowercase();
+        let uri = lowercase.parse::<Uri>().ok();
+        let parts = uri.as_ref().and_then(|uri| uri.scheme_str().zip(uri.authority()));
+        let is_bare = parts.is_some_and(|(scheme, host)| lowercase == format!("{scheme}://{host}"));
+        if !is_bare || origin.contains(['*', '@']) {
+            return Err(SetupError::new(
+                "a trusted origin looks like `https://app.example.com`: no path, trailing slash, \
+                 wildcard or user",
+            ));
+        }
+        // Browsers leave a default port out.
+        let default_port = if lowercase.starts_with("https:") { ":443" } else { ":80" };
+        self.trusted.push(lowercase.strip_suffix(default_port).unwrap_or(&lowercase).to_owned());
+        Ok(self)
+    }
+
+    #[doc(hidden)]
+    pub fn decide(&self, request: &Request<'_>) -> Verdict {
+        if is_harmless(request) || self.is_own_or_trusted(request)? {
+            return Ok(Outcome::allow());
+        }
+        Err(Refusal::forbidden("cross_origin").with_detail("the request comes from another origin"))
+    }
+
+    fn is_own_or_trusted(&self, request: &Request<'_>) -> Result<bool, Refusal> {
+        let origin = request.header("origin")?;
+        if origin.is_some_and(|origin| self.trusted.iter().any(|t| t.eq_ignore_ascii_case(origin)))
+        {
+            return Ok(true);
+        }
+        Ok(match (request.header("sec-fetch-site")?, origin) {
+            (Some(site), _) => matches!(site, "same-origin" | "none"),
+            (None, Some(origin)) => {
+                let hosts = origin.split_once("://").zip(request.host());
+                hosts.is_some_and(|((_, theirs), ours)| theirs.eq_ignore_ascii_case(ours))
+            }
+            (None, None) => true,
+        })
+    }
+}
+
+fn is_harmless(request: &Request<'_>) -> bool {
+    matches!(*request.method(), Method::GET | Method::HEAD | Method::OPTIONS)
+        && request.header_values("upgrade").next().is_none()
+}

@@ -1,0 +1,233 @@
+use std::net::IpAddr;
+use std::num::NonZeroUsize;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use gatelayer_core::internal::lock;
+use gatelayer_core::{Clock, Identity, Refusal, StoreError, opaque_debug};
+use secrecy::SecretString;
+
+use super::check::ErasedCheck;
+use super::slow::{HashPool, Remembered, fingerprint};
+use super::{Credentials, PasswordCheck, PasswordHash};
+use crate::throttle::{Attempt, Permit, Settlement, Throttle};
+use crate::users::erased::{STORE_TIMEOUT, SharedUsers, within};
+use crate::users::{User, UserStore};
+
+/// Checks passwords for [`Basic`](crate::Basic) and the other password guards: the throttle first,
+/// then the store, then the hash.
+///
+/// A guard makes its own from a [`UserStore`]. Make one yourself to change a setting, or to give
+/// several guards clones of it, so that they share one throttle.
+#[derive(Clone)]
+#[must_use]
+pub struct Passwords {
+    source: Source,
+    throttle: Throttle,
+    pool: Arc<HashPool>,
+    learned: Arc<Learned>,
+    remember_for: Duration,
+    clock: Clock,
+    max_bytes: usize,
+    store_timeout: Duration,
+}
+
+opaque_debug!(Passwords);
+
+#[derive(Clone)]
+enum Source {
+    Store(SharedUsers),
+    Check(Arc<dyn ErasedCheck>),
+}
+
+#[derive(Default)]
+struct Learned {
+    right_passwords: Remembered,
+    costliest_hash: Mutex<Option<PasswordHash>>,
+}
+
+impl<S: UserStore> From<S> for Passwords {
+    fn from(users: S) -> Self {
+        Self::new(users)
+    }
+}
+
+impl Passwords {
+    /// Checks against the hashes in `users`.
+    pub fn new(users: impl UserStore) -> Self {
+        Self::with_source(Source::Store(SharedUsers::new(users)))
+    }
+
+    /// Leaves the judging to `check`. The throttle and the limits still apply.
+    pub fn checked_by(check: impl PasswordCheck) -> Self {
+        Self::with_source(Source::Check(Arc::new(check)))
+    }
+
+    fn with_source(source: Source) -> Self {
+        Self {
+            source,
+            throttle: Throttle::default(),
+            pool: HashPool::shared(),
+            learned: Arc::default(),
+            remember_for: Duration::from_secs(60),
+            clock: Clock::system(),
+            max_bytes: 1024,
+            store_timeout: STORE_TIMEOUT,
+        }
+    }
+
+    /// Replaces the default throttle.
+    pub fn throttle(self, throttle: impl Into<Throttle>) -> Self {
+        Self { throttle: throttle.into(), ..self }
+    }
+
+    /// Changes how long a right password is spared its slow hash, from 60 seconds. Zero turns that
+    /// off. The user is looked up each time all the same, so a change takes effect at once.
+    pub fn remember_for(self, remember_for: Duration) -> Self {
+        Self { remember_for, ..self }
+    }
+
+    /// Runs this many slow hashes at once. By default all guards share half the cores.
+    pub fn hash_workers(self, workers: NonZeroUsize) -> Self {
+        Self { pool: HashPool::new(workers), ..self }
+    }
+
+    /// Changes the longest password, and the longest name, from 1 KiB.
+    pub fn max_password_bytes(self, max_bytes: usize) -> Self {
+        Self { max_bytes, ..self }
+    }
+
+    /// Changes how long the store may take before the answer is 503, from 4 seconds.
+    pub fn store_timeout(self, store_timeout: Duration) -> Self {
+        Self { store_timeout, ..self }
+    }
+
+    /// Replaces the clock by which remembered passwords expire.
+    pub fn clock(self, clock: impl Into<Clock>) -> Self {
+        Self { clock: clock.into(), ..self }
+    }
+
+    /// Checks credentials from the client at `address`, for a login form of your own.
+    ///
+    /// # Errors
+    /// 401 alike for a wrong password and an unknown or disabled user; 413, 429 or 503.
+    pub async fn verify(
+        &self,
+        credentials: Credentials<'_>,
+        address: Option<IpAddr>,
+    ) -> Result<Identity, Refusal> {
+        if !self.fit(credentials) {
+            return Err(Refusal::too_large("password_too_long").with_detail(format!(
+                "the name or password is over the limit of {} bytes",
+                self.max_bytes
+            )));
+        }
+        let permit = self.throttle.admit(Attempt::new(credentials.user(), address)).await?;
+        let identity = match &self.source {
+            _ if !credentials.are_plausible() => None,
+            Source::Check(check) => {
+                within(self.store_timeout, check.verify_boxed(credentials)).await?
+            }
+            Source::Store(users) => return self.verify_stored(users, credentials, permit).await,
+        };
+        settle(permit, identity).await
+    }
+
+    /// The identity, if the credentials can be accepted with no waiting. Refusing is left to
+    /// [`verify`](Self::verify), which counts the failure.
+    #[inline]
+    pub(crate) fn accept_now(
+        &self,
+        credentials: Credentials<'_>,
+        address: Option<IpAddr>,
+    ) -> Option<Identity> {
+        let users = self.users()?.memory()?;
+        if !self.fit(credentials) || !credentials.are_plausible() {
+            return None;
+        }
+        self.throttle.try_unthrottled(Attempt::new(credentials.user(), address), || {
+            users.with_user(credentials.user(), |user| {
+                let user = user.filter(|user| !user.is_disabled())?;
+                self.matches_quickly(user, credentials).then(|| user.identity().clone())
+            })
+        })
+    }
+
+    /// The store behind these passwords, unless they are checked elsewhere.
+    #[doc(hidden)]
+    pub fn users(&self) -> Option<&SharedUsers> {
+        match &self.source {
+            Source::Store(users) => Some(users),
+            Source::Check(_) => None,
+        }
+    }
+
+    #[inline]
+    fn fit(&self, credentials: Credentials<'_>) -> bool {
+        credentials.user().len().max(credentials.password().len()) <= self.max_bytes
+    }
+
+    #[inline]
+    fn matches_quickly(&self, user: &User, credentials: Credentials<'_>) -> bool {
+        match user.password_hash().slow_text() {
+            None => user.password_hash().matches(credentials.password()),
+            Some(hash) => fingerprint(credentials, hash).is_ok_and(|fingerprint| {
+                self.learned.right_passwords.contains(&fingerprint, &self.clock, self.remember_for)
+            }),
+        }
+    }
+
+    async fn verify_stored(
+        &self,
+        users: &SharedUsers,
+        credentials: Credentials<'_>,
+        permit: Box<dyn Permit>,
+    ) -> Result<Identity, Refusal> {
+        let found = users.find(credentials.user(), self.store_timeout).await?;
+        let decoy = self.decoy(users, found.as_ref());
+        let user = found.filter(|user| !user.is_disabled());
+        if let Some(user) = user.as_ref().filter(|user| self.matches_quickly(user, credentials)) {
+            return settle(permit, Some(user.identity().clone())).await;
+        }
+        let (hash, identity) = match user.filter(|user| user.password_hash().slow_text().is_some())
+        {
+            Some(user) => (user.password_hash().clone(), Some(user.identity().clone())),
+            // The attempt has failed; the decoy only makes that take as long as for any other.
+            None => (decoy, None),
+        };
+        let Some(text) = hash.slow_text() else {
+            std::hint::black_box(hash.matches(credentials.password()));
+            return settle(permit, None).await;
+        };
+        let fingerprint = fingerprint(credentials, text)?;
+        let (this, password) = (self.clone(), SecretString::from(credentials.password()));
+        // A task of its own counts the failure even if the client hangs up. Otherwise a guess
+        // that is not answered at once, from the cache, could be abandoned for free.
+        let task = tokio::spawn(async move {
+            let matched = this.pool.matches(fingerprint, hash, password).await?;
+            let identity = identity.filter(|_| matched);
+            if identity.is_some() && !this.remember_for.is_zero() {
+                this.learned.right_passwords.insert(fingerprint, &this.clock);
+            }
+            settle(permit, identity).await
+        });
+        task.await.map_err(StoreError::new)?
+    }
+
+    /// The costliest hash that the store is known to hold.
+    fn decoy(&self, users: &SharedUsers, found: Option<&User>) -> PasswordHash {
+        if let Some(memory) = users.memory() {
+            return memory.costliest_hash().unwrap_or_else(PasswordHash::unusable);
+        }
+        let mut costliest = lock(&self.learned.costliest_hash);
+        if let Some(user) = found {
+            user.password_hash().keep_if_costlier(&mut costliest);
+        }
+        costliest.clone().unwrap_or_else(PasswordHash::default_decoy)
+    }
+}
+
+async fn settle(permit: Box<dyn Permit>, identity: Option<Identity>) -> Result<Identity, Refusal> {
+    permit.settle(if identity.is_some() { Settlement::Right } else { Settlement::Wrong }).await?;
+    identity.ok_or_else(|| Refusal::invalid("wrong_credentials"))
+}

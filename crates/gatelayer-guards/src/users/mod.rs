@@ -1,0 +1,130 @@
+//! Where password guards look users up.
+
+pub(crate) mod erased;
+mod memory;
+
+use std::sync::Arc;
+
+use gatelayer_core::internal::Internal;
+use gatelayer_core::{Identity, StoreError};
+
+pub use self::memory::MemoryUsers;
+use crate::password::PasswordHash;
+
+/// Finds users by name.
+///
+/// ```
+/// use gatelayer_core::StoreError;
+/// use gatelayer_guards::password::PasswordHash;
+/// use gatelayer_guards::users::{Lookup, User, UserStore};
+///
+/// /// A folder with one file per user, which holds the hash.
+/// struct HashFiles(std::collections::HashMap<String, std::path::PathBuf>);
+///
+/// impl UserStore for HashFiles {
+///     async fn find(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {
+///         let Some(path) = self.0.get(lookup.name()) else { return Ok(None) };
+///         let text = std::fs::read_to_string(path).map_err(StoreError::new)?;
+///         let hash = PasswordHash::parse(text.trim()).map_err(StoreError::new)?;
+///         Ok(Some(User::new(lookup.name(), hash)))
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a user store",
+    note = "use `MemoryUsers` or `SqlUsers`, or implement `gatelayer::UserStore`"
+)]
+pub trait UserStore: Send + Sync + 'static {
+    /// The user, `None` if there is none, or an error if the store cannot tell, which gives 503.
+    fn find(
+        &self,
+        lookup: Lookup<'_>,
+    ) -> impl Future<Output = Result<Option<User>, StoreError>> + Send;
+
+    #[doc(hidden)]
+    fn as_memory(&self, _: Internal) -> Option<&MemoryUsers> {
+        None
+    }
+}
+
+impl<S: UserStore> UserStore for Arc<S> {
+    async fn find(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {
+        S::find(self, lookup).await
+    }
+
+    fn as_memory(&self, _: Internal) -> Option<&MemoryUsers> {
+        S::as_memory(self, Internal)
+    }
+}
+
+/// What a [`UserStore`] is asked for.
+#[derive(Clone, Copy)]
+pub struct Lookup<'a> {
+    name: &'a str,
+}
+
+// People type their password into the name field.
+impl std::fmt::Debug for Lookup<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Lookup").finish_non_exhaustive()
+    }
+}
+
+impl<'a> Lookup<'a> {
+    /// A lookup by name.
+    pub fn new(name: &'a str) -> Self {
+        Self { name }
+    }
+
+    /// The name as the client gave it, or the subject of a token. It is untrusted input.
+    pub fn name(&self) -> &'a str {
+        self.name
+    }
+}
+
+/// A user as a [`UserStore`] keeps them.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct User {
+    identity: Identity,
+    hash: PasswordHash,
+    disabled: bool,
+}
+
+impl User {
+    /// An enabled user with no roles. The name becomes the identity's subject, and the store must
+    /// find the user by it.
+    pub fn new(name: impl AsRef<str>, hash: PasswordHash) -> Self {
+        Self { identity: Identity::new(name), hash, disabled: false }
+    }
+
+    /// Adds roles.
+    pub fn with_roles(self, roles: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        Self { identity: self.identity.with_roles(roles), ..self }
+    }
+
+    /// Adds permissions.
+    pub fn with_permissions(self, permissions: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        Self { identity: self.identity.with_permissions(permissions), ..self }
+    }
+
+    /// Sets whether the user is disabled. A disabled user is refused as an unknown one is.
+    pub fn with_disabled(self, disabled: bool) -> Self {
+        Self { disabled, ..self }
+    }
+
+    /// The identity that the user gets.
+    pub fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    /// The stored password.
+    pub fn password_hash(&self) -> &PasswordHash {
+        &self.hash
+    }
+
+    /// Whether the user is disabled.
+    pub fn is_disabled(&self) -> bool {
+        self.disabled
+    }
+}
