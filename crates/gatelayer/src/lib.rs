@@ -1,0 +1,127 @@
+//! Authentication and authorization guards, written once for axum, hyper, tonic and actix-web.
+//!
+//! A [`Guard`] looks at a [`Request`] and allows it, refuses it or answers it. Guards compose with
+//! [`and`](Guard::and), [`or`](Guard::or) and [`optional`](Guard::optional). `GuardLayer` runs one
+//! as a tower Layer and `Guarded` as actix-web middleware; the handler gets an [`Identity`].
+//!
+//! ```
+//! use axum::{Router, body::Body, http::Request, routing::get};
+//! use gatelayer::jwt::JwtSigner;
+//! use gatelayer::{Guard, GuardLayer, Identity, JwtToken, Key, role};
+//! use tower::ServiceExt;
+//!
+//! async fn admin(who: Identity) -> String {
+//!     format!("hello, {}", who.subject())
+//! }
+//!
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let key = Key::secret("thirty-two bytes or more of random text")?;
+//! let admins = JwtToken::new(key.clone()).and(role("admin"));
+//! let app = Router::new().route("/admin", get(admin).route_layer(GuardLayer::new(admins)));
+//!
+//! for (roles, status) in [(["admin"], 200), (["reader"], 403)] {
+//!     let token = JwtSigner::new(key.clone()).sign(&Identity::new("ann").with_roles(roles))?;
+//!     let request = Request::get("/admin").header("authorization", format!("Bearer {}", token.as_str()));
+//!     assert_eq!(app.clone().oneshot(request.body(Body::empty())?).await?.status(), status);
+//! }
+//! # Ok(()) }
+//! ```
+//!
+//! # Where things are
+//!
+//! | To | See | Feature |
+//! |---|---|---|
+//! | run on axum | `GuardLayer` | `axum` (default) |
+//! | run on hyper or tonic | `GuardLayer` | `tower` |
+//! | run on actix-web | `Guarded` | `actix` |
+//! | check passwords | `Basic`, `Inline`, `UserStore` | `basic` (default) |
+//! | issue and verify tokens | `JwtLogin`, `JwtToken` | `jwt` (default) |
+//! | trust an identity provider | `jwt::Issuer` | `jwks` |
+//! | check rights | [`role`], [`permission`], [`owner`], [`predicate`] | |
+//! | write a guard | [`from_fn`], [`Guard`] | |
+//! | guard a whole app by path | [`routes`] | `regex` for expressions |
+//! | load Webstudio, ws4sqlite and gonode files | `config` | `config` |
+//! | keep sessions, rights and shares | `accounts` | `accounts` |
+//! | sign in by OAuth, OpenID or e-mail | `accounts::signin`, `accounts::mail` | `signin`, `mail` |
+//! | call an auth server | `accounts::remote` | `remote` |
+//! | use a database | `stores` | `sqlite`, `postgres`, `valkey` |
+//! | test guarded routes | `testing` | `testing` |
+//!
+//! Features only add. Items hidden from these pages are shared between gatelayer's own crates, and
+//! are not part of its API.
+
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use gatelayer_core::routes::{self, Routes};
+pub use gatelayer_core::{
+    BodyLimit, BoxGuard, Claims, ClaimsError, Clock, Guard, Identity, ManualClock, Outcome,
+    Refusal, RefusalKind, Request, Response, SetupError, StoreError, TrustedProxies, Verdict,
+    allow, deny, from_fn,
+};
+pub use gatelayer_guards::SameOrigin;
+#[cfg(feature = "jwt")]
+pub use gatelayer_guards::jwt::{self, JwtLogin, JwtToken, Key, Keys};
+pub use gatelayer_guards::permissions::{owner, permission, predicate, role};
+#[cfg(feature = "basic")]
+pub use gatelayer_guards::{
+    Basic, Inline,
+    password::{self, PasswordHash, Passwords},
+    throttle,
+    users::{self, Lookup, MemoryUsers, User, UserStore},
+};
+/// The `http` crate whose types appear in this API, also on actix-web.
+pub use http;
+
+#[cfg(feature = "actix")]
+pub use self::actix::Guarded;
+#[cfg(feature = "tower")]
+pub use self::tower::GuardLayer;
+
+/// The types that [`Guard`]'s methods and this crate's functions return. They seldom need naming:
+/// `impl Guard` or [`BoxGuard`] will do.
+pub mod combinators {
+    pub use gatelayer_core::combinators::{And, Behind, Optional, Or, Render};
+    pub use gatelayer_core::{Allow, CheckFn, Deny, FromFn};
+    pub use gatelayer_guards::permissions::{
+        HasPermission, HasRole, IsOwner, Predicate, PredicateFn,
+    };
+}
+
+/// Guards as a tower Layer, for axum, hyper and tonic.
+#[cfg(feature = "tower")]
+pub mod tower {
+    pub use gatelayer_tower::{
+        GuardLayer, GuardService, HandOn, NotFound, Replay, ReplayBody, ResponseBody,
+        ResponseFuture, SameBody,
+    };
+
+    /// [`Basic`](crate::Basic) as a Layer.
+    #[cfg(feature = "basic")]
+    pub type BasicLayer = GuardLayer<crate::Basic>;
+    /// [`Inline`](crate::Inline) as a Layer.
+    #[cfg(feature = "basic")]
+    pub type InlineLayer = GuardLayer<crate::Inline>;
+    /// [`JwtLogin`](crate::JwtLogin) as a Layer.
+    #[cfg(feature = "jwt")]
+    pub type JwtLoginLayer = GuardLayer<crate::JwtLogin>;
+    /// [`JwtToken`](crate::JwtToken) as a Layer.
+    #[cfg(feature = "jwt")]
+    pub type JwtTokenLayer = GuardLayer<crate::JwtToken>;
+    /// [`permission`](crate::permission) as a Layer.
+    pub type PermissionLayer = GuardLayer<crate::combinators::HasPermission>;
+    /// [`role`](crate::role) as a Layer.
+    pub type RoleLayer = GuardLayer<crate::combinators::HasRole>;
+    /// [`owner`](crate::owner) as a Layer.
+    pub type OwnerLayer = GuardLayer<crate::combinators::IsOwner>;
+    /// A [route table](crate::routes) as a Layer.
+    pub type RouteTableLayer = GuardLayer<crate::routes::RouteTable>;
+}
+
+/// Guards as actix-web middleware.
+#[cfg(feature = "actix")]
+pub mod actix {
+    pub use gatelayer_actix::{Guarded, GuardedService, ResponseFuture};
+}

@@ -1,0 +1,105 @@
+//! Runs the examples and the command as a user does.
+
+use std::io::{BufRead, BufReader, Read};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, LazyLock, Mutex};
+
+use super::{Client, Framework, Host, on_both};
+
+/// The folder of this build's programs. Cargo builds another package's only on request.
+static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
+    let folder = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo
+        .args(["build", "--quiet", "--examples", "--bins"])
+        .args(folder.ends_with("release").then_some("--release"));
+    // Build scripts that watch these would make cargo rebuild their crates.
+    for (name, _) in std::env::vars()
+        .filter(|(name, _)| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
+    {
+        cargo.env_remove(name);
+    }
+    assert!(
+        cargo.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/..")).status().unwrap().success()
+    );
+    folder
+});
+
+pub(crate) fn example(name: &str, host: &Host) -> Command {
+    let mut command = Command::new(PROGRAMS.join("examples").join(name));
+    command
+        .args(["--listen", "127.0.0.1:0"])
+        .args((host.framework == Framework::Actix).then_some("--actix"));
+    command
+}
+
+/// Like [`on_both`], but builds the programs first, outside the scenario's deadline.
+pub(crate) fn example_on_both(scenario: impl AsyncFn(&Host)) {
+    LazyLock::force(&PROGRAMS);
+    on_both(scenario);
+}
+
+/// A running server, which is killed when dropped.
+pub(crate) struct Process {
+    child: Child,
+    pub(crate) address: SocketAddr,
+    output: Arc<Mutex<String>>,
+    readers: Vec<std::thread::JoinHandle<()>>,
+}
+
+impl Process {
+    /// Starts it and waits for its `listening on` line.
+    pub(crate) fn start(command: &mut Command) -> Self {
+        let command = command.env("NO_COLOR", "1").stdin(Stdio::null());
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let output = Arc::new(Mutex::new(String::new()));
+        let errors = collect(child.stderr.take().unwrap(), output.clone());
+        let mut stdout = BufReader::new(child.stdout.take().unwrap());
+        let mut line = String::new();
+        stdout.read_line(&mut line).unwrap();
+        let Some(address) = line.trim().strip_prefix("listening on http://") else {
+            child.kill().unwrap();
+            child.wait().unwrap();
+            errors.join().unwrap();
+            panic!("it did not start: {line}{}", output.lock().unwrap());
+        };
+        let readers = vec![errors, collect(stdout, output.clone())];
+        Self { child, address: address.parse().unwrap(), output, readers }
+    }
+
+    pub(crate) fn client(&self, host: &Host) -> Client {
+        host.client(self.address)
+    }
+
+    /// Kills it as `kill -9` does, and gives all that it printed.
+    pub(crate) fn kill(mut self) -> String {
+        self.child.kill().unwrap();
+        self.finish().1
+    }
+
+    fn finish(&mut self) -> (bool, String) {
+        let succeeded = self.child.wait().unwrap().success();
+        self.readers.drain(..).for_each(|reader| reader.join().unwrap());
+        (succeeded, self.output.lock().unwrap().clone())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}
+
+fn collect(
+    pipe: impl Read + Send + 'static,
+    into: Arc<Mutex<String>>,
+) -> std::thread::JoinHandle<()> {
+    std::thread::spawn(move || {
+        for line in BufReader::new(pipe).lines().map_while(Result::ok) {
+            into.lock().unwrap().push_str(&(line + "\n"));
+        }
+    })
+}

@@ -1,0 +1,23 @@
+//! The behaviour suite. It is one binary, as each would link every framework and store again.
+//!
+//! Tests that need a server are `#[ignore]`d; `scripts/service-tests` runs them.
+
+#![allow(clippy::unwrap_used)]
+
+mod harness;
+
+mod adapters;
+mod basic;
+mod bodies;
+mod composition;
+mod cookies;
+mod demo;
+mod keys;
+mod login;
+mod permissions;
+mod refusals;
+mod routes;
+mod streams;
+mod test_kit;
+mod throttle;
+mod tokens;

@@ -1,0 +1,123 @@
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use gatelayer::throttle::FailureLimits;
+use gatelayer::{
+    Basic, Guard, JwtLogin, MemoryUsers, PasswordHash, Passwords, TrustedProxies, User,
+};
+
+use crate::harness::*;
+
+#[test]
+fn ten_failures_block_that_user_at_that_address_for_a_minute() {
+    on_both(async |host| {
+        let clock = clock_at(1_000_000);
+        let limits = FailureLimits::new().clock(clock.clone());
+        let app = host.serve(Basic::new(Passwords::new(users()).throttle(limits)));
+        for _ in 0..10 {
+            app.get("/").basic("ann", "guess").await.is(401);
+        }
+        clock.advance(Duration::from_secs(20));
+        let reply =
+            app.get("/").basic("ann", "ann-password").await.refused(429, "too_many_failures");
+        assert_eq!(reply.all("retry-after"), ["40"]);
+        app.get("/").basic("bob", "bob-password").await.allowed_as("bob");
+        app.at(2).get("/").basic("ann", "ann-password").await.allowed_as("ann");
+        clock.advance(Duration::from_secs(40));
+        app.get("/").basic("ann", "ann-password").await.allowed_as("ann");
+    });
+}
+
+#[test]
+fn a_hundred_failures_block_the_address_for_every_user() {
+    on_both(async |host| {
+        let app = host.serve(Basic::new(users()));
+        for n in 0..100 {
+            app.get("/").basic(&format!("user{n}"), "guess").await.is(401);
+        }
+        app.get("/").basic("ann", "ann-password").await.is(429);
+        app.at(2).get("/").basic("ann", "ann-password").await.allowed_as("ann");
+    });
+}
+
+#[test]
+fn a_burst_of_right_passwords_all_passes() {
+    let hash = PasswordHash::new("ann-password").unwrap();
+    on_both(async |host| {
+        let hashed = MemoryUsers::from_iter([User::new("ann", hash.clone())]);
+        for (guard, burst) in [(Basic::new(hashed), 20), (Basic::new(SlowStore::new()), 150)] {
+            let app = host.serve(guard);
+            let replies =
+                at_once((0..burst).map(|_| app.get("/").basic("ann", "ann-password"))).await;
+            assert_eq!(count(&replies, 200), burst);
+        }
+    });
+}
+
+#[test]
+fn of_200_parallel_guesses_ten_are_verified() {
+    let hash = PasswordHash::new("ann-password").unwrap();
+    on_both(async |host| {
+        let store = SlowStore::new();
+        let hashed = MemoryUsers::from_iter([User::new("ann", hash.clone())]);
+        for guard in [Basic::new(store.clone()), Basic::new(hashed), Basic::new(users())] {
+            let app = host.serve(guard).uncompared();
+            let replies =
+                at_once((0..200).map(|n| app.get("/").basic("ann", &format!("guess {n}")))).await;
+            assert_eq!((count(&replies, 401), count(&replies, 429)), (10, 190));
+        }
+        assert_eq!(store.lookups.load(SeqCst), 10);
+    });
+}
+
+#[test]
+fn guards_with_the_same_passwords_share_their_throttle() {
+    on_both(async |host| {
+        let passwords = Passwords::new(users());
+        let login = JwtLogin::new(passwords.clone(), key()).unwrap();
+        let app =
+            host.serve(App::new().endpoint("/login", login).route("/", Basic::new(passwords)));
+        for _ in 0..10 {
+            app.post("/login").form("username=ann&password=guess").await.is(401);
+        }
+        app.get("/").basic("ann", "ann-password").await.is(429);
+    });
+}
+
+fn one_try() -> Basic {
+    Basic::new(Passwords::new(users()).throttle(FailureLimits::new().per_user(1)))
+}
+
+#[test]
+fn forwarding_headers_count_only_from_trusted_proxies() {
+    on_both(async |host| {
+        let app =
+            host.serve(one_try().behind(TrustedProxies::new(["127.0.0.1", "10.0.0.0/8"]).unwrap()));
+        let guess = |client: &Client, chain: &str| {
+            client.get("/").basic("ann", "x").header("x-forwarded-for", chain)
+        };
+        guess(&app, "192.0.2.1").await.is(401);
+        guess(&app, "198.51.100.7, 192.0.2.1:4711, 10.1.1.1").await.is(429);
+        guess(&app, "::ffff:192.0.2.1").header("forwarded", "for=198.51.100.8").await.is(429);
+        guess(&app, "192.0.2.2").await.is(401);
+        guess(&app, "2001:db8:0:1::1").await.is(401);
+        guess(&app, "2001:db8:0:1:ffff::2").await.is(429);
+        guess(&app, "2001:db8:0:2::1").await.is(401);
+
+        guess(&app.at(2), "192.0.2.3").await.is(401);
+        guess(&app.at(2), "192.0.2.4").await.is(429);
+    });
+}
+
+#[test]
+fn the_forwarded_header_is_read_on_request() {
+    on_both(async |host| {
+        let proxies = TrustedProxies::new(["127.0.0.1"]).unwrap().use_forwarded_header();
+        let app = host.serve(one_try().behind(proxies));
+        let guess = |value: &str| app.get("/").basic("ann", "x").header("forwarded", value);
+        guess(r#"for="[2001:db8::1]:80";proto=https"#).await.is(401);
+        guess(r#"for=192.0.2.9, proto=https;For="[2001:db8::2]""#).await.is(429);
+        guess("for=192.0.2.9").await.is(401);
+    });
+    assert!(TrustedProxies::new(["proxy.example"]).is_err());
+}
