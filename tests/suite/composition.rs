@@ -87,7 +87,7 @@ fn a_401_lists_every_challenge() {
             .handled("/stack", Handler::Echo, [optional.clone().boxed(), role("admin").boxed()])
             .handled("/handler", Handler::Identity, [optional.boxed()]);
         let app = host.serve(app);
-        assert_eq!(app.get("/either").await.is(401).all("www-authenticate"), [BASIC, "Bearer"]);
+        assert_eq!(app.get("/either").await.is(401).all("www-authenticate"), [BASIC, BEARER]);
         let invalid = app.get("/either").bearer("x").await.is(401);
         assert_eq!(invalid.all("www-authenticate"), [BASIC, r#"Bearer error="invalid_token""#]);
         app.get("/either").basic("bob", "bob-password").await.allowed_as("bob");

@@ -53,7 +53,7 @@ fn wrong_and_malformed_logins_get_no_token() {
             .form("username=ann&password=x")
             .await
             .refused(401, "wrong_credentials");
-        assert_eq!(wrong.all("www-authenticate"), ["Bearer"]);
+        assert_eq!(wrong.all("www-authenticate"), [BEARER]);
         for body in [
             "",
             "username=ann",

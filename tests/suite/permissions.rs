@@ -33,7 +33,7 @@ fn too_few_rights_give_403_and_no_identity_401() {
         );
         assert_eq!(
             app.get("/bare").await.refused(401, "no_identity").all("www-authenticate"),
-            ["Bearer"]
+            [BEARER]
         );
     });
 }

@@ -78,6 +78,20 @@ fn a_request_must_pass_under_every_reading_of_its_path() {
 }
 
 #[test]
+fn no_spelling_reaches_a_handler_under_a_milder_rule() {
+    on_both(async |host| {
+        let table =
+            Routes::new().any("/admin/login", allow()).any("/admin/*", deny()).otherwise(allow());
+        let app = host.serve(table.unwrap());
+        app.get("/admin/login").await.anonymous();
+        app.get("/admin/%6Cogin").await.is(403);
+        app.get("/%%36%31dmin").await.refused(400, "path_ambiguous");
+        app.get("/%6%31dmin").await.refused(400, "path_ambiguous");
+        app.get("/100%").await.anonymous();
+    });
+}
+
+#[test]
 fn each_distinct_rule_and_parameter_set_is_checked_once() {
     on_both(async |host| {
         let checks = Arc::new(AtomicUsize::new(0));

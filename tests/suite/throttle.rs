@@ -1,10 +1,12 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
+use gatelayer::password::{Credentials, PasswordCheck};
 use gatelayer::throttle::FailureLimits;
 use gatelayer::{
     Basic, Guard, JwtLogin, MemoryUsers, PasswordHash, Passwords, TrustedProxies, User,
 };
+use gatelayer::{Identity, StoreError};
 
 use crate::harness::*;
 
@@ -84,6 +86,49 @@ fn guards_with_the_same_passwords_share_their_throttle() {
     });
 }
 
+#[test]
+fn a_guess_counts_though_the_client_hangs_up_or_the_check_is_late() {
+    struct SlowToRefuse;
+    impl PasswordCheck for SlowToRefuse {
+        async fn verify(&self, given: Credentials<'_>) -> Result<Option<Identity>, StoreError> {
+            if given.password() == "right" {
+                return Ok(Some(Identity::new(given.user())));
+            }
+            tokio::time::sleep(Duration::from_millis(given.password().parse().unwrap())).await;
+            Ok(None)
+        }
+    }
+    on_both(async |host| {
+        let passwords =
+            Passwords::checked_by(SlowToRefuse).throttle(FailureLimits::new().per_user(1));
+        let passwords = passwords.store_timeout(Duration::from_millis(300));
+        let app = host.serve(Basic::new(passwords.clone()));
+        let abandoned =
+            passwords.verify(Credentials::new("ann", "100"), Some([127, 0, 0, 1].into()));
+        assert!(futures_util::FutureExt::now_or_never(abandoned).is_none());
+        app.get("/").basic("ann", "right").await.is(429);
+
+        app.get("/").basic("bob", "60000").await.is(503);
+        app.get("/").basic("bob", "right").await.is(429);
+    });
+}
+
+#[tokio::test]
+async fn a_guess_counts_when_the_hash_queue_is_full() {
+    let users = MemoryUsers::from_iter([User::new("ann", PasswordHash::new("right").unwrap())]);
+    let passwords = Passwords::new(users).hash_workers(std::num::NonZeroUsize::MIN);
+    let passwords = passwords.throttle(FailureLimits::new().per_user(1));
+    let attempt = async |user: &str, password: &str| {
+        passwords.verify(Credentials::new(user, password), None).await
+    };
+    attempt("ann", "right").await.unwrap();
+    for junk in 0..1_000 {
+        futures_util::FutureExt::now_or_never(attempt(&junk.to_string(), "x"));
+    }
+    assert_eq!(attempt("ann", "guess").await.unwrap_err().reason(), "hash_queue_full");
+    assert_eq!(attempt("ann", "right").await.unwrap_err().status(), 429);
+}
+
 fn one_try() -> Basic {
     Basic::new(Passwords::new(users()).throttle(FailureLimits::new().per_user(1)))
 }
@@ -118,6 +163,7 @@ fn the_forwarded_header_is_read_on_request() {
         guess(r#"for="[2001:db8::1]:80";proto=https"#).await.is(401);
         guess(r#"for=192.0.2.9, proto=https;For="[2001:db8::2]""#).await.is(429);
         guess("for=192.0.2.9").await.is(401);
+        guess(r#"for=192.0.2.9;host="x,for=192.0.2.10;for=192.0.2.11";proto=https"#).await.is(429);
     });
     assert!(TrustedProxies::new(["proxy.example"]).is_err());
 }

@@ -18,7 +18,7 @@ fn the_scheme_may_be_in_any_case_and_spacing() {
                 .allowed_as("ann");
         }
         let absent = app.get("/").header("authorization", &token).await.refused(401, "no_token");
-        assert_eq!(absent.all("www-authenticate"), ["Bearer"]);
+        assert_eq!(absent.all("www-authenticate"), [BEARER]);
         let invalid =
             app.get("/").header("authorization", "Bearer").await.refused(401, "token_malformed");
         assert_eq!(invalid.all("www-authenticate"), [r#"Bearer error="invalid_token""#]);
@@ -205,6 +205,21 @@ fn each_issuer_has_its_own_keys_and_its_own_subjects() {
         app.get("/c%2342").bearer(&from("c")).await.refused(401, "token_issuer_wrong");
     });
     assert!(JwtToken::trusting([Issuer::new("a", key()), Issuer::new("a", key())]).is_err());
+}
+
+#[test]
+fn a_token_cannot_choose_the_issuer_that_qualifies_its_subject() {
+    on_both(async |host| {
+        let qualified = token_guard().qualify_subjects();
+        let app = host.serve(
+            App::new().route("/unnamed", qualified.clone()).route("/named", qualified.issuer("a")),
+        );
+        app.get("/unnamed")
+            .bearer(&token(json!({ "iss": "b" })))
+            .await
+            .refused(500, "issuer_unnamed");
+        app.get("/named").bearer(&token(json!({ "iss": "a" }))).await.allowed_as("a#ann");
+    });
 }
 
 #[test]

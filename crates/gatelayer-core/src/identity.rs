@@ -14,6 +14,9 @@ use smallvec::SmallVec;
 /// [optional](crate::Guard::optional) guard. Other tower services find it in the request's
 /// extensions.
 ///
+/// Where no guard ran, extracting it gives 500 and logs the mistake. actix-web turns any failed
+/// `Option<T>` into `None`, so there `Option<Identity>` only logs it.
+///
 /// ```
 /// use gatelayer_core::Identity;
 ///

@@ -47,6 +47,9 @@ pub mod internal {
     #[derive(Clone, Copy, Debug)]
     pub struct Internal;
 
+    /// RFC 6750, section 3, wants at least one parameter after the scheme.
+    pub const BEARER_CHALLENGE: &str = r#"Bearer realm="Restricted""#;
+
     pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
     /// Locks through poisoning: one panicking request must not take every later one with it.

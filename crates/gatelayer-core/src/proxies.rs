@@ -58,7 +58,7 @@ impl TrustedProxies {
             ForwardingHeader::Forwarded => "forwarded",
         });
         let mut client = proxy;
-        for hop in values.iter().rev().flat_map(|value| value.rsplit(|&byte| byte == b',')) {
+        for hop in values.iter().rev().flat_map(|value| rsplit_unquoted(value, b',')) {
             // Whatever stands before an unreadable hop may be the client's own invention.
             let Some(address) = self.parse_hop(hop) else { break };
             client = address;
@@ -70,19 +70,30 @@ impl TrustedProxies {
     }
 
     fn parse_hop(&self, hop: &[u8]) -> Option<IpAddr> {
-        let hop = str::from_utf8(hop).ok()?;
+        // An escaped quote would have misled the splitting.
+        let hop = Some(hop).filter(|hop| !hop.contains(&b'\\'))?;
         let node = match self.header {
             ForwardingHeader::XForwardedFor => hop,
-            ForwardingHeader::Forwarded => {
-                let mut pairs = hop.split(';').filter_map(|pair| pair.split_once('='));
-                pairs.find(|(key, _)| key.trim().eq_ignore_ascii_case("for"))?.1
-            }
+            ForwardingHeader::Forwarded => rsplit_unquoted(hop, b';').find_map(|pair| {
+                let (key, value) = pair.trim_ascii().split_at_checked(4)?;
+                key.eq_ignore_ascii_case(b"for=").then_some(value)
+            })?,
         };
-        let node = node.trim().trim_matches('"');
+        let node = str::from_utf8(node).ok()?.trim();
+        let node = node.strip_prefix('"').and_then(|node| node.strip_suffix('"')).unwrap_or(node);
         let with_port = node.parse::<SocketAddr>().map(|socket| socket.ip());
         let address = with_port.or_else(|_| node.trim_matches(['[', ']']).parse());
         address.ok().map(|address| address.to_canonical())
     }
+}
+
+/// A proxy may quote the client's own text, as in `host="x,for=192.0.2.1"`.
+fn rsplit_unquoted(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    let mut quoted = false;
+    text.rsplit(move |&byte| {
+        quoted ^= byte == b'"';
+        byte == separator && !quoted
+    })
 }
 
 pub(crate) fn client_address(head: &dyn Head, proxies: Option<&TrustedProxies>) -> Option<IpAddr> {

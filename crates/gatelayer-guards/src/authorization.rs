@@ -39,7 +39,7 @@ pub(crate) fn check_length(credentials: &[u8], max_bytes: usize) -> Result<(), R
 /// Adds the challenge of RFC 6750, section 3, that goes with the refusal.
 pub fn bearer_challenge(refusal: Refusal) -> Refusal {
     let challenge = match refusal.kind() {
-        RefusalKind::Absent => "Bearer",
+        RefusalKind::Absent => gatelayer_core::internal::BEARER_CHALLENGE,
         RefusalKind::Invalid => r#"Bearer error="invalid_token""#,
         RefusalKind::BadRequest => r#"Bearer error="invalid_request""#,
         _ => return refusal,

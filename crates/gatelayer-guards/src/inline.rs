@@ -1,6 +1,6 @@
 use gatelayer_core::{BodyLimit, Guard, Outcome, Refusal, Request, Verdict};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::value::RawValue;
 
 use crate::password::{Credentials, Passwords};
 
@@ -15,17 +15,18 @@ pub struct Inline {
 }
 
 #[derive(Deserialize)]
-struct Envelope {
-    credentials: Option<Fields>,
+struct Envelope<'a> {
+    #[serde(borrow)]
+    credentials: Option<Fields<'a>>,
 }
 
-// Loosely typed, so that a number here is a wrong password and not a malformed request.
+// Raw, so that a value of another type is a wrong password, and is never built in memory.
 #[derive(Deserialize)]
-struct Fields {
-    #[serde(default)]
-    user: Value,
-    #[serde(default)]
-    password: Value,
+struct Fields<'a> {
+    #[serde(borrow)]
+    user: Option<&'a RawValue>,
+    #[serde(borrow)]
+    password: Option<&'a RawValue>,
 }
 
 impl Inline {
@@ -51,8 +52,10 @@ impl Guard for Inline {
         })?;
         let fields =
             envelope.credentials.ok_or_else(|| Refusal::absent("no_inline_credentials"))?;
-        let [user, password] = [&fields.user, &fields.password].map(|v| v.as_str().unwrap_or(""));
-        let credentials = Credentials::new(user, password);
+        let [user, password] = [fields.user, fields.password].map(|raw| {
+            raw.and_then(|raw| serde_json::from_str::<String>(raw.get()).ok()).unwrap_or_default()
+        });
+        let credentials = Credentials::new(&user, &password);
         self.passwords.verify(credentials, request.client_address()).await.map(Outcome::allow_as)
     }
 }

@@ -20,6 +20,8 @@ pub mod permissions;
 #[cfg(feature = "basic")]
 #[doc(hidden)]
 pub mod random;
+#[doc(hidden)]
+pub mod sql;
 #[cfg(feature = "basic")]
 pub mod throttle;
 #[cfg(feature = "basic")]

@@ -11,6 +11,7 @@ use jsonwebtoken::{Algorithm, EncodingKey};
 use serde_json::{Value, json};
 
 pub(crate) const SECRET: &str = "a secret for the tests, of over 32 bytes";
+pub(crate) const BEARER: &str = r#"Bearer realm="Restricted""#;
 /// The start of 2100.
 pub(crate) const FAR_FUTURE: u64 = 4_102_444_800;
 

@@ -98,7 +98,10 @@ impl Refusal {
             }
         }
         if unauthorized && self.0.challenges.is_empty() {
-            headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+            headers.insert(
+                WWW_AUTHENTICATE,
+                HeaderValue::from_static(crate::internal::BEARER_CHALLENGE),
+            );
         }
     }
 }

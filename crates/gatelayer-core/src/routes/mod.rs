@@ -33,6 +33,10 @@
 //! Servers, proxies and file systems disagree on dot segments, repeated slashes, backslashes and
 //! encoded slashes. A path with any of these is read as sent and after every combination of
 //! cleaning them, and must pass under each reading. The first identity counts.
+//!
+//! A segment with a needless escape, such as `%6Cogin`, is also read as matching no literal, which
+//! is how axum routes it. An escape inside a broken one, such as `%%37%33`, gets 400, since
+//! actix-web decodes it twice.
 
 mod builder;
 mod cover;

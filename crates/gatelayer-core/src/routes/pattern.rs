@@ -1,6 +1,6 @@
 use std::borrow::Cow;
 
-use percent_encoding::percent_decode_str;
+use percent_encoding::{percent_decode, percent_decode_str};
 use smallvec::SmallVec;
 
 use super::positions::Positions;
@@ -12,11 +12,27 @@ pub(super) type Segments<'a> = SmallVec<[Cow<'a, [u8]>; 8]>;
 /// Splits a path. One trailing slash is ignored, and `/` is one empty segment.
 #[inline]
 pub(super) fn split(path: &str) -> Segments<'_> {
+    raw_segments(path).map(|raw| percent_decode(raw).into()).collect()
+}
+
+/// The segments as a router that does not decode tells them apart, if that differs. To axum,
+/// `/admin/%6Cogin` is not `/admin/login` but `/admin/{section}`. No honest client encodes a letter.
+pub(super) fn split_undecoded(path: &str) -> Option<Segments<'_>> {
+    let is_disguised = |raw: &[u8]| {
+        raw.windows(3).filter(|escape| escape[0] == b'%').any(|escape| {
+            percent_decode(escape)
+                .all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+        })
+    };
+    let segment =
+        |raw| if is_disguised(raw) { Cow::Borrowed(raw) } else { percent_decode(raw).into() };
+    is_disguised(path.as_bytes()).then(|| raw_segments(path).map(segment).collect())
+}
+
+#[inline]
+pub(super) fn raw_segments(path: &str) -> impl Iterator<Item = &[u8]> {
     let path = path.strip_prefix('/').unwrap_or(path);
-    let path = path.strip_suffix('/').unwrap_or(path).as_bytes();
-    path.split(|&byte| byte == b'/')
-        .map(|raw| percent_encoding::percent_decode(raw).into())
-        .collect()
+    path.strip_suffix('/').unwrap_or(path).as_bytes().split(|&byte| byte == b'/')
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use http::StatusCode;
 use percent_encoding::percent_decode_str;
-use smallvec::{SmallVec, smallvec};
 
+use super::pattern::raw_segments;
 use super::{MAX_BYTES, MAX_SEGMENTS};
 use crate::Refusal;
 
@@ -28,14 +28,14 @@ impl Default for PathPolicy {
 impl PathPolicy {
     /// The path as sent, then the result of every sequence of cleanings. Order matters:
     /// `/a//../b` is `/b` or `/a/b`, as slashes are merged before or after dots are resolved.
-    #[inline]
-    pub(super) fn readings<'a>(
-        &self,
-        path: &'a str,
-    ) -> Result<SmallVec<[Cow<'a, str>; 1]>, Refusal> {
+    pub(super) fn readings<'a>(&self, path: &'a str) -> Result<Vec<Cow<'a, str>>, Refusal> {
         self.admit(path)?;
-        let mut readings: SmallVec<[_; 1]> = smallvec![Cow::Borrowed(path)];
-        let mut next = usize::from(is_plain(path));
+        if hides_an_escape(path) {
+            return Err(
+                Refusal::bad_request("path_ambiguous").with_detail("the path has a broken escape")
+            );
+        }
+        let (mut readings, mut next) = (vec![Cow::Borrowed(path)], 0);
         while let Some(reading) = readings.get(next) {
             for cleaned in self.cleanings(reading) {
                 if !readings.iter().any(|known| *known == cleaned) {
@@ -68,16 +68,13 @@ impl PathPolicy {
     }
 
     #[inline]
-    fn admit(&self, path: &str) -> Result<(), Refusal> {
+    pub(super) fn admit(&self, path: &str) -> Result<(), Refusal> {
         if path.len() > self.max_bytes {
             return Err(too_long(self.max_bytes, "bytes"));
         }
         // A path has at most one segment more than it has bytes, so short ones need no count.
-        if path.len() >= self.max_segments {
-            let inner = path.strip_prefix('/').unwrap_or(path);
-            if inner.strip_suffix('/').unwrap_or(inner).split('/').count() > self.max_segments {
-                return Err(too_long(self.max_segments, "segments"));
-            }
+        if path.len() >= self.max_segments && raw_segments(path).count() > self.max_segments {
+            return Err(too_long(self.max_segments, "segments"));
         }
         Ok(())
     }
@@ -89,15 +86,24 @@ fn too_long(limit: usize, unit: &str) -> Refusal {
         .with_detail(format!("the path is over the limit of {limit} {unit}"))
 }
 
-/// Whether no cleaning can change the path.
+/// Whether neither cleaning nor decoding can change the path.
 #[inline]
-fn is_plain(path: &str) -> bool {
+pub(super) fn is_plain(path: &str) -> bool {
     let mut previous = b'\0';
     path.starts_with('/')
         && path.bytes().all(|byte| {
             let after_slash = std::mem::replace(&mut previous, byte) == b'/';
             !(matches!(byte, b'%' | b'\\') || after_slash && matches!(byte, b'/' | b'.'))
         })
+}
+
+/// actix-web decodes twice, so to it `%%37%33` is `s`, and to everyone else `%73`.
+fn hides_an_escape(path: &str) -> bool {
+    path.as_bytes().windows(3).any(|window| match *window {
+        [b'%', b'%', _] => true,
+        [b'%', digit, b'%'] => digit.is_ascii_hexdigit(),
+        _ => false,
+    })
 }
 
 fn merge_slashes(path: &str) -> String {

@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use http::Method;
@@ -7,8 +8,8 @@ use smallvec::SmallVec;
 
 use super::Rule;
 use super::index::Index;
-use super::pattern::{Pattern, split};
-use super::readings::PathPolicy;
+use super::pattern::{Pattern, Segments, raw_segments, split, split_undecoded};
+use super::readings::{PathPolicy, is_plain};
 use crate::adapter::{ParamError, PathParams, only_param};
 use crate::internal::Internal;
 use crate::verdict::GuestStanding;
@@ -110,46 +111,51 @@ impl Table {
         method: &Method,
         path: &'a str,
     ) -> Result<SmallVec<[Check<'a>; 1]>, Refusal> {
-        let mut checks = SmallVec::<[Check<'a>; 1]>::new();
-        let mut add = |check: Check<'a>| {
-            let is_same =
-                |known: &Check| known.rule == check.rule && known.params() == check.params();
-            if !checks.iter().any(is_same) {
-                checks.push(check);
-            }
-        };
+        if !is_plain(path) {
+            return self.checks_for_every_reading(method, path).map(SmallVec::from_vec);
+        }
+        self.policy.admit(path)?;
+        let segments: Segments<'_> = raw_segments(path).map(Cow::Borrowed).collect();
+        let rule = self.first_rule(method, &segments, path);
+        Ok(SmallVec::from_buf([self.check_for(rule, path.into())]))
+    }
+
+    fn checks_for_every_reading<'a>(
+        &'a self,
+        method: &Method,
+        path: &'a str,
+    ) -> Result<Vec<Check<'a>>, Refusal> {
+        let (mut checks, mut seen) = (Vec::new(), HashSet::new());
         for reading in self.policy.readings(path)? {
-            let indexed =
-                self.index.first_match(&split(&reading), |n| self.rows[n].0.takes(method));
-            if self.expressions.is_empty() {
-                add(self.check_for(indexed, reading));
-                continue;
-            }
-            for text in [&*reading, &percent_decode_str(&reading).decode_utf8_lossy()] {
-                let rule = self.first_expression(indexed, method, text).or(indexed);
-                add(self.check_for(rule, reading.clone()));
+            let (segments, decoded) =
+                (split(&reading), percent_decode_str(&reading).decode_utf8_lossy());
+            let mut rules = vec![self.first_rule(method, &segments, &decoded)];
+            rules.push(self.first_rule(method, &segments, &reading));
+            rules.extend(
+                split_undecoded(&reading).map(|raw| self.first_rule(method, &raw, &reading)),
+            );
+            rules.dedup();
+            for check in rules.into_iter().map(|rule| self.check_for(rule, reading.clone())) {
+                let values: Vec<_> =
+                    check.params().into_iter().map(|(_, value)| value.into_owned()).collect();
+                if seen.insert((check.rule, values)) {
+                    checks.push(check);
+                }
             }
         }
-        if checks.len() > 1 {
-            // An answering guard has effects, such as a new session, so it waits for the others.
-            checks.sort_by_key(|check| check.guard.is_known_to_answer());
-        }
+        // An answering guard has effects, such as a new session, so it waits for the others.
+        checks.sort_by_key(|check| check.guard.is_known_to_answer());
         Ok(checks)
     }
 
-    fn first_expression(
-        &self,
-        before: Option<usize>,
-        method: &Method,
-        text: &str,
-    ) -> Option<usize> {
-        let mut earlier = self.expressions.iter().copied();
-        earlier.find(|&number| {
-            let rule = &self.rows[number].0;
-            before.is_none_or(|before| number < before)
-                && rule.takes(method)
-                && rule.is_found_in(text)
-        })
+    /// Patterns are matched against `segments`, and expressions against `text`.
+    #[inline]
+    fn first_rule(&self, method: &Method, segments: &Segments<'_>, text: &str) -> Option<usize> {
+        let takes = |number: usize| self.rows[number].0.takes(method);
+        let indexed = self.index.first_match(segments, takes);
+        let mut earlier =
+            self.expressions.iter().copied().take_while(|&n| indexed.is_none_or(|i| n < i));
+        earlier.find(|&number| takes(number) && self.rows[number].0.is_found_in(text)).or(indexed)
     }
 
     fn check_for<'a>(&'a self, rule: Option<usize>, reading: Cow<'a, str>) -> Check<'a> {
@@ -174,7 +180,9 @@ impl Guard for RouteTable {
     }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
-        match &self.0.checks(request.method(), request.path()).ok()?[..] {
+        // Working out several readings is too costly to do twice.
+        let path = Some(request.path()).filter(|path| is_plain(path))?;
+        match &self.0.checks(request.method(), path).ok()?[..] {
             [only] => {
                 let verdict =
                     only.guard.shortcut(&Request { params: only, ..*request }, Internal)?;

@@ -108,7 +108,7 @@ fn the_longest_path_and_pattern_match() {
 
 #[test]
 fn cleanings_are_tried_in_every_order() {
-    let readings = |path| PathPolicy::default().readings(path).unwrap().into_vec();
+    let readings = |path| PathPolicy::default().readings(path).unwrap();
     assert_eq!(readings("/a//../b"), ["/a//../b", "/a/b", "/a/../b", "/b"]);
     assert!(readings("/x%2F%2e%2E%5Cadmin").contains(&"/admin".into()));
     assert_eq!(readings("/.well-known/a..b"), ["/.well-known/a..b"]);

@@ -1,12 +1,13 @@
 //! Keys that are fetched from an identity provider.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use gatelayer_core::{Refusal, SetupError, StoreError, opaque_debug};
 use serde::Deserialize;
+use tokio::runtime::Handle;
 use tokio::sync::Mutex;
-use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use url::Url;
 
@@ -118,6 +119,8 @@ pub(super) struct RemoteKeys {
     keys: Keys,
     /// Held for the length of a fetch, so that everyone who needs one shares it.
     state: Arc<Mutex<State>>,
+    /// The background refresh has ended with the runtime that it was on.
+    orphaned: AtomicBool,
 }
 
 opaque_debug!(RemoteKeys);
@@ -130,12 +133,21 @@ struct State {
     failure: Option<StoreError>,
     /// When the last fetch that a request caused ended, and how long until the next may start.
     pause: Option<(Instant, Duration)>,
-    refresher: Option<JoinHandle<()>>,
 }
 
 impl RemoteKeys {
     pub(super) fn new(settings: Jwks, keys: Keys) -> Self {
-        Self { settings, keys, state: Arc::default() }
+        Self { settings, keys, state: Arc::default(), orphaned: AtomicBool::new(false) }
+    }
+
+    #[inline]
+    pub(super) fn keep_fresh(self: &Arc<Self>) {
+        if self.orphaned.load(Ordering::Relaxed)
+            && let Ok(runtime) = Handle::try_current()
+            && self.orphaned.swap(false, Ordering::Relaxed)
+        {
+            runtime.spawn(Refresher(Arc::downgrade(self)).run(Duration::ZERO));
+        }
     }
 
     /// Fetches for a token whose key was not among those of `generation`, unless they have changed
@@ -156,10 +168,8 @@ impl RemoteKeys {
                     (false, None) => RETRY_WITHOUT_KEYS.min(this.settings.refetch_pause),
                     (false, Some(_)) => Duration::ZERO,
                 };
-                state.pause = Some((Instant::now(), pause));
-                if state.refresher.as_ref().is_none_or(JoinHandle::is_finished) {
-                    let interval = this.settings.refresh_every;
-                    state.refresher = Some(tokio::spawn(refresh(Arc::downgrade(&this), interval)));
+                if state.pause.replace((Instant::now(), pause)).is_none() {
+                    tokio::spawn(Refresher(Arc::downgrade(&this)).run(this.settings.refresh_every));
                 }
                 state
             });
@@ -199,10 +209,23 @@ impl RemoteKeys {
     }
 }
 
-async fn refresh(remote: Weak<RemoteKeys>, interval: Duration) {
-    loop {
-        tokio::time::sleep(interval).await;
-        let Some(remote) = remote.upgrade() else { return };
-        remote.fetch(&mut *remote.state.lock().await).await;
+struct Refresher(Weak<RemoteKeys>);
+
+impl Refresher {
+    async fn run(self, mut wait: Duration) {
+        loop {
+            tokio::time::sleep(wait).await;
+            let Some(remote) = self.0.upgrade() else { return };
+            remote.fetch(&mut *remote.state.lock().await).await;
+            wait = remote.settings.refresh_every;
+        }
+    }
+}
+
+impl Drop for Refresher {
+    fn drop(&mut self) {
+        if let Some(remote) = self.0.upgrade() {
+            remote.orphaned.store(true, Ordering::Relaxed);
+        }
     }
 }

@@ -139,7 +139,7 @@ impl JwtToken {
     }
 
     /// Makes subjects `issuer#subject`, so that one issuer's user 42 owns nothing of another's.
-    /// Use it when `or` joins this guard with one for other users.
+    /// Use it, with [`issuer`](Self::issuer), when `or` joins this guard with one for other users.
     pub fn qualify_subjects(self) -> Self {
         self.with(|s| s.verifier.qualify_subjects = true)
     }

@@ -70,6 +70,11 @@ impl Verifier {
     /// Verifies with the keys at hand.
     #[inline]
     pub(super) fn verify_now(&self, token: &[u8]) -> Result<Identity, Failure> {
+        #[cfg(feature = "jwks")]
+        self.issuers
+            .iter()
+            .filter_map(|issuer| issuer.remote.as_ref())
+            .for_each(|remote| remote.keep_fresh());
         let now = self.clock.unix_time().as_secs_f64();
         if let Some(hit) = self.cache.get(token)
             && hit.generation == self.issuers[hit.issuer].keys.generation()
@@ -122,6 +127,11 @@ impl Verifier {
         self.rules.check_audience(&claims)?;
         let mut parts = self.rules.identity(&claims)?;
         let known_name = issuer.names.first().or(self.rules.issuer.as_ref());
+        if self.qualify_subjects && known_name.is_none() {
+            // A token's own `iss` could claim any other issuer's subjects.
+            let remedy = "`qualify_subjects()` needs `.issuer(..)` on the same guard";
+            return Err(Refusal::misconfigured("issuer_unnamed", remedy).into());
+        }
         parts.issuer = known_name.cloned().or_else(|| iss.map(Into::into));
         drop(claims);
         parts.claims = Some(payload);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gatelayer_core::internal::lock;
 use gatelayer_core::{Clock, Identity, Refusal, StoreError, opaque_debug};
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 
 use super::check::ErasedCheck;
 use super::slow::{HashPool, Remembered, fingerprint};
@@ -123,14 +123,11 @@ impl Passwords {
             )));
         }
         let permit = self.throttle.admit(Attempt::new(credentials.user(), address)).await?;
-        let identity = match &self.source {
-            _ if !credentials.are_plausible() => None,
-            Source::Check(check) => {
-                within(self.store_timeout, check.verify_boxed(credentials)).await?
-            }
-            Source::Store(users) => return self.verify_stored(users, credentials, permit).await,
-        };
-        settle(permit, identity).await
+        match &self.source {
+            _ if !credentials.are_plausible() => settle(permit, None).await,
+            Source::Check(check) => self.verify_elsewhere(check.clone(), credentials, permit).await,
+            Source::Store(users) => self.verify_stored(users, credentials, permit).await,
+        }
     }
 
     /// The identity, if the credentials can be accepted with no waiting. Refusing is left to
@@ -177,6 +174,26 @@ impl Passwords {
         }
     }
 
+    async fn verify_elsewhere(
+        &self,
+        check: Arc<dyn ErasedCheck>,
+        credentials: Credentials<'_>,
+        permit: Box<dyn Permit>,
+    ) -> Result<Identity, Refusal> {
+        let (user, password) =
+            (credentials.user().to_owned(), SecretString::from(credentials.password()));
+        let limit = self.store_timeout;
+        detached(async move {
+            let verdict = check.verify_boxed(Credentials::new(&user, password.expose_secret()));
+            match within(limit, async { Ok::<_, StoreError>(verdict.await) }).await {
+                Ok(verdict) => settle(permit, verdict?).await,
+                // Many backends are slow only to say no.
+                Err(late) => fail_unverified(permit, late.into()).await,
+            }
+        })
+        .await
+    }
+
     async fn verify_stored(
         &self,
         users: &SharedUsers,
@@ -201,17 +218,19 @@ impl Passwords {
         };
         let fingerprint = fingerprint(credentials, text)?;
         let (this, password) = (self.clone(), SecretString::from(credentials.password()));
-        // A task of its own counts the failure even if the client hangs up. Otherwise a guess
-        // that is not answered at once, from the cache, could be abandoned for free.
-        let task = tokio::spawn(async move {
-            let matched = this.pool.matches(fingerprint, hash, password).await?;
+        detached(async move {
+            let matched = match this.pool.matches(fingerprint, hash, password).await {
+                Ok(matched) => matched,
+                // A remembered password would have passed by now, so this too tells the client no.
+                Err(busy) => return fail_unverified(permit, busy).await,
+            };
             let identity = identity.filter(|_| matched);
             if identity.is_some() && !this.remember_for.is_zero() {
                 this.learned.right_passwords.insert(fingerprint, &this.clock);
             }
             settle(permit, identity).await
-        });
-        task.await.map_err(StoreError::new)?
+        })
+        .await
     }
 
     /// The costliest hash that the store is known to hold.
@@ -225,6 +244,18 @@ impl Passwords {
         }
         costliest.clone().unwrap_or_else(PasswordHash::default_decoy)
     }
+}
+
+/// A task of its own counts a failure even if the client hangs up. Otherwise any guess that is not
+/// accepted at once could be abandoned for free.
+async fn detached(
+    verification: impl Future<Output = Result<Identity, Refusal>> + Send + 'static,
+) -> Result<Identity, Refusal> {
+    tokio::spawn(verification).await.map_err(StoreError::new)?
+}
+
+async fn fail_unverified(permit: Box<dyn Permit>, refusal: Refusal) -> Result<Identity, Refusal> {
+    permit.settle(Settlement::Wrong).await.and(Err(refusal))
 }
 
 async fn settle(permit: Box<dyn Permit>, identity: Option<Identity>) -> Result<Identity, Refusal> {
