@@ -10,6 +10,7 @@ mod adapters;
 mod basic;
 mod bodies;
 mod composition;
+mod config;
 mod cookies;
 mod demo;
 mod keys;

@@ -1,2 +1,52 @@
-//! The command.
-fn main() {}
+//! The `gatelayer` command. It exits with 0 if all is fine, 1 for bad input and 2 for bad usage.
+
+mod files;
+mod secrets;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+type Fallible<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+/// Checks auth files, makes hashes and keys, and runs the auth server
+#[derive(Parser)]
+#[command(name = "gatelayer", version)]
+enum Command {
+    /// Hash a password, typed without echo or read from standard input
+    Hash(secrets::Hash),
+    /// Make an HMAC secret or a key pair
+    Keygen(secrets::Keygen),
+    /// Show every error and warning in a Webstudio, ws4sqlite or gonode file
+    Check(files::Check),
+    /// Show which rule of a file decides a request, and what it demands
+    Explain(files::Explain),
+    /// Merge Webstudio files in order, and write the result
+    Merge(files::Merge),
+}
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+fn say(line: impl std::fmt::Display) -> Fallible {
+    match writeln!(std::io::stdout(), "{line}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn main() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Hash(hash) => hash.run(),
+        Command::Keygen(keygen) => keygen.run(),
+        Command::Check(check) => check.run(),
+        Command::Explain(explain) => explain.run(),
+        Command::Merge(merge) => merge.run(),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        }
+    }
+}

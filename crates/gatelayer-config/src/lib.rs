@@ -1,1 +1,19 @@
-//! Filled in below.
+//! Loads the auth files of Webstudio, ws4sqlite and gonode as gatelayer guards.
+//!
+//! Applications depend on the `gatelayer` crate, which re-exports all of this.
+
+mod backends;
+mod diagnostic;
+mod file;
+mod gonode;
+mod loader;
+mod syntax;
+mod text;
+mod webstudio;
+mod ws4sqlite;
+
+pub use backends::{Backends, Query};
+pub use diagnostic::{ConfigError, Diagnostic};
+pub use file::{AuthFile, Explanation};
+pub use loader::{Format, Loader};
+pub use webstudio::WebstudioFile;

@@ -1,1 +1,9 @@
-//! Filled in below.
+//! SQLite, PostgreSQL and Valkey stores for gatelayer.
+//!
+//! Applications depend on the `gatelayer` crate, which re-exports all of this.
+
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod sql;
+
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+pub use sql::{Database, PasswordQuery, SqlUsers};

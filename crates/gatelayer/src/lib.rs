@@ -125,3 +125,15 @@ pub mod tower {
 pub mod actix {
     pub use gatelayer_actix::{Guarded, GuardedService, ResponseFuture};
 }
+
+/// Loads the auth files of Webstudio, ws4sqlite and gonode. Start at [`AuthFile`](config::AuthFile).
+#[cfg(feature = "config")]
+pub mod config {
+    pub use gatelayer_config::*;
+}
+
+/// SQLite, PostgreSQL and Valkey.
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "valkey"))]
+pub mod stores {
+    pub use gatelayer_stores::*;
+}

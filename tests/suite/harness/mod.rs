@@ -7,12 +7,14 @@ mod logs;
 mod on_actix;
 mod on_axum;
 mod process;
+mod servers;
 
 pub(crate) use self::app::{App, Handler};
 pub(crate) use self::client::{Call, Client, Reply};
 pub(crate) use self::fixtures::*;
 pub(crate) use self::logs::Logs;
-pub(crate) use self::process::{Process, example, example_on_both};
+pub(crate) use self::process::{Process, example, example_on_both, run_command};
+pub(crate) use self::servers::*;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Framework {

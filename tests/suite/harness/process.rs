@@ -1,6 +1,6 @@
 //! Runs the examples and the command as a user does.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Seek, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -33,6 +33,23 @@ pub(crate) fn example(name: &str, host: &Host) -> Command {
         .args(["--listen", "127.0.0.1:0"])
         .args((host.framework == Framework::Actix).then_some("--actix"));
     command
+}
+
+pub(crate) fn command(folder: &tempfile::TempDir, args: &str) -> Command {
+    let mut command = Command::new(PROGRAMS.join("gatelayer"));
+    command.args(args.split_whitespace()).current_dir(folder);
+    command
+}
+
+/// Runs `gatelayer` to its end, and gives the exit code and all that it printed.
+pub(crate) fn run_command(folder: &tempfile::TempDir, args: &str, input: &str) -> (i32, String) {
+    let mut stdin = tempfile::tempfile().unwrap();
+    stdin.write_all(input.as_bytes()).and_then(|()| stdin.rewind()).unwrap();
+    let output = command(folder, args).stdin(stdin).output().unwrap();
+    (
+        output.status.code().unwrap(),
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+    )
 }
 
 /// Like [`on_both`], but builds the programs first, outside the scenario's deadline.

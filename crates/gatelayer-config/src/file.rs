@@ -1,0 +1,163 @@
+use std::fmt;
+use std::path::Path;
+
+use gatelayer_core::routes::{RouteTable, Routes, Rule};
+use gatelayer_core::{BoxGuard, Refusal, allow, opaque_debug};
+use http::Method;
+
+use crate::diagnostic::{ConfigError, Diagnostic, Place, Report};
+use crate::{Backends, Format, Loader, WebstudioFile, gonode, ws4sqlite};
+
+/// An auth file that was read and found valid.
+///
+/// ```
+/// use gatelayer_config::{Backends, Format, Loader};
+///
+/// let json = r#"{ "version": 1, "routes": {
+///     "/drafts/*": { "method": "basic", "login": "ann", "password": "pw:1" } } }"#;
+/// let file = Loader::new().parse(Format::Webstudio, "auth.json", json)?;
+/// assert!(file.explain(&http::Method::GET, "/about")?[0].is_open());
+/// let guard = file.guard(&Backends::new())?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct AuthFile {
+    pub(crate) place: Place,
+    pub(crate) contents: Contents,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+opaque_debug!(AuthFile);
+
+#[derive(Clone)]
+pub(crate) enum Contents {
+    Webstudio(WebstudioFile),
+    Ws4sqlite(Vec<ws4sqlite::Database>),
+    Gonode(Box<gonode::Settings>),
+}
+
+/// One rule of a file, in any format.
+pub(crate) trait Row {
+    fn rule(&self) -> &Rule;
+    fn place(&self) -> &Place;
+    /// What it asks of a request, in words and with no secret.
+    fn demand(&self) -> String;
+    fn guard(&self, backends: &Backends) -> Result<BoxGuard, Diagnostic>;
+}
+
+/// The rules alone, to look paths up in.
+pub(crate) fn outline<'a>(rules: impl Iterator<Item = &'a Rule>) -> Option<RouteTable> {
+    rules
+        .fold(Routes::new(), |routes, rule| routes.rule(rule.clone(), allow()))
+        .otherwise(allow())
+        .ok()
+}
+
+impl AuthFile {
+    /// Reads a file in the format that its extension says.
+    ///
+    /// # Errors
+    /// Every error in the file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        Loader::new().load(path)
+    }
+
+    /// The file's format.
+    pub fn format(&self) -> Format {
+        match self.contents {
+            Contents::Webstudio(_) => Format::Webstudio,
+            Contents::Ws4sqlite(_) => Format::Ws4sqlite,
+            Contents::Gonode(_) => Format::Gonode,
+        }
+    }
+
+    /// What is allowed but probably not meant.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The routes of a Webstudio file, to merge and write.
+    pub fn as_webstudio(&self) -> Option<&WebstudioFile> {
+        if let Contents::Webstudio(file) = &self.contents { Some(file) } else { None }
+    }
+
+    /// The guard to put in front of the whole application. The warnings are logged.
+    ///
+    /// # Errors
+    /// If the file needs a backend that is missing or that refuses its query.
+    pub fn guard(&self, backends: &Backends) -> Result<RouteTable, ConfigError> {
+        let mut report = Report::default();
+        let mut routes = Routes::new();
+        for row in self.rows() {
+            if let Some(guard) = report.take(row.guard(backends)) {
+                routes = routes.rule(row.rule().clone(), guard);
+            }
+        }
+        let table = report.take(routes.otherwise(allow()).map_err(|error| self.place.error(error)));
+        let (table, _) = report.finish(table)?;
+        for warning in &self.warnings {
+            tracing::warn!(target: "gatelayer", "{warning}");
+        }
+        Ok(table)
+    }
+
+    /// What a request must pass: one rule or none, unless its path has several readings.
+    ///
+    /// # Errors
+    /// The refusal for a path that is past a limit.
+    pub fn explain(&self, method: &Method, path: &str) -> Result<Vec<Explanation>, Refusal> {
+        let rows = self.rows();
+        let table = outline(rows.iter().map(|row| row.rule()))
+            .ok_or_else(|| Refusal::forbidden("denied"))?;
+        let checks = table.explain(method, path)?;
+        let explanations = checks.iter().map(|check| Explanation {
+            reading: check.reading().to_owned(),
+            rule: check.rule().map(|number| (rows[number].place().clone(), rows[number].demand())),
+        });
+        let (open, guarded): (Vec<_>, Vec<_>) = explanations.partition(Explanation::is_open);
+        Ok(if guarded.is_empty() { open } else { guarded })
+    }
+
+    fn rows(&self) -> Vec<&dyn Row> {
+        match &self.contents {
+            Contents::Webstudio(file) => file.routes.iter().map(|route| route as _).collect(),
+            Contents::Ws4sqlite(databases) => {
+                databases.iter().map(|database| database as _).collect()
+            }
+            Contents::Gonode(settings) => vec![&settings.login, &settings.token],
+        }
+    }
+}
+
+/// Which rule decides a request, and what it demands. See [`AuthFile::explain`].
+#[derive(Clone, Debug)]
+pub struct Explanation {
+    reading: String,
+    rule: Option<(Place, String)>,
+}
+
+impl Explanation {
+    /// Whether no rule guards the path.
+    pub fn is_open(&self) -> bool {
+        self.rule.is_none()
+    }
+
+    /// The reading of the path that this is about.
+    pub fn reading(&self) -> &str {
+        &self.reading
+    }
+
+    /// The rule's key in the file.
+    pub fn key(&self) -> Option<&str> {
+        self.rule.as_ref().map(|(place, _)| &*place.key)
+    }
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some((Place { key, line, .. }, demand)) = &self.rule else {
+            return write!(f, "{} is open: no rule guards it", self.reading);
+        };
+        write!(f, "{} is guarded by {key} (line {}): {demand}", self.reading, line.unwrap_or(1))
+    }
+}

@@ -1,0 +1,50 @@
+//! JSON, YAML and TOML as one tree with line numbers, and the way the formats read it.
+
+mod field;
+pub(crate) mod json;
+pub(crate) mod toml;
+pub(crate) mod yaml;
+
+use std::rc::Rc;
+
+pub(crate) use self::field::{Field, Object};
+use crate::diagnostic::{Diagnostic, Place};
+
+/// Cheap to clone, for YAML's aliases.
+#[derive(Clone)]
+pub(crate) struct Node {
+    pub(crate) line: usize,
+    pub(crate) value: Value,
+}
+
+#[derive(Clone)]
+pub(crate) enum Value {
+    Null,
+    /// A string, or any YAML scalar as it is written.
+    Text(Rc<str>),
+    Number(f64),
+    /// A boolean or a date, which no format has a use for.
+    Other,
+    List(Rc<[Node]>),
+    /// In file order, with repeats. A member's node has the line of its key.
+    Map(Rc<[(Rc<str>, Node)]>),
+}
+
+/// What each parser is given.
+pub(crate) struct Source<'a> {
+    pub(crate) text: &'a str,
+    pub(crate) place: &'a Place,
+    pub(crate) max_depth: usize,
+}
+
+impl Source<'_> {
+    fn check_depth(&self, depth: usize, line: usize) -> Result<(), Diagnostic> {
+        if depth <= self.max_depth {
+            return Ok(());
+        }
+        Err(self
+            .place
+            .at_line(line)
+            .error(format_args!("nested deeper than the limit of {}", self.max_depth)))
+    }
+}

@@ -1,0 +1,158 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use gatelayer_core::{SetupError, StoreError, opaque_debug};
+use gatelayer_guards::internal::{STORE_TIMEOUT, within};
+use gatelayer_guards::sql::Dialect;
+use sqlx::pool::PoolOptions;
+use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
+
+use super::cell::{self, Param, Row};
+
+/// A pool of connections to SQLite or PostgreSQL, cheap to clone. It reconnects by itself.
+#[derive(Clone)]
+pub struct Database {
+    pub(super) pool: Pool,
+    pub(super) timeout: Duration,
+}
+
+opaque_debug!(Database);
+
+#[derive(Clone)]
+pub(super) enum Pool {
+    #[cfg(feature = "sqlite")]
+    Sqlite(sqlx::SqlitePool),
+    #[cfg(feature = "postgres")]
+    Postgres(sqlx::PgPool),
+}
+
+/// Runs `$body` with a connection of whichever kind, and with the function that reads its rows.
+/// A connection that does not answer in time is closed, not returned: it may never answer.
+macro_rules! on_connection {
+    ($database:expr, |$connection:ident, $read:pat_param| $body:expr) => {
+        match &$database.pool {
+            #[cfg(feature = "sqlite")]
+            Pool::Sqlite(pool) => on_connection!(@ $database, pool, cell::from_sqlite, $connection, $read, $body),
+            #[cfg(feature = "postgres")]
+            Pool::Postgres(pool) => on_connection!(@ $database, pool, cell::from_postgres, $connection, $read, $body),
+        }
+    };
+    (@ $database:expr, $pool:ident, $reader:path, $connection:ident, $read:pat_param, $body:expr) => {{
+        let (mut held, mut answered) = (None, false);
+        let result = within($database.timeout, async {
+            let $connection = &mut **held.insert($pool.acquire().await.map_err(StoreError::new)?);
+            let $read = $reader;
+            let result: Result<_, StoreError> = async { $body }.await;
+            answered = true;
+            result
+        })
+        .await;
+        if let Some(silent) = held.filter(|_| !answered) {
+            drop(silent.detach());
+        }
+        result
+    }};
+}
+
+macro_rules! bound {
+    ($sql:expr, $params:expr) => {
+        $params.iter().fold(sqlx::query($sql), |query, param| match *param {
+            Param::Text(text) => query.bind(text),
+            Param::Integer(number) => query.bind(number),
+        })
+    };
+}
+
+impl Database {
+    /// Connects to an existing database: `sqlite://PATH` or `postgres://…`.
+    ///
+    /// # Errors
+    /// If the URL is not understood or the database cannot be reached. The URL is never quoted.
+    pub async fn connect(url: &str) -> Result<Self, SetupError> {
+        Self::connect_with(url, 10).await
+    }
+
+    pub(super) async fn connect_with(url: &str, connections: u32) -> Result<Self, SetupError> {
+        fn options<D: sqlx::Database>(connections: u32) -> PoolOptions<D> {
+            PoolOptions::new().max_connections(connections).acquire_timeout(Duration::from_secs(10))
+        }
+        let pool = match url.split_once(':') {
+            #[cfg(feature = "sqlite")]
+            Some(("sqlite", _)) => {
+                options(connections).test_before_acquire(false).connect(url).await.map(Pool::Sqlite)
+            }
+            #[cfg(feature = "postgres")]
+            Some(("postgres" | "postgresql", _)) => {
+                options(connections).connect(url).await.map(Pool::Postgres)
+            }
+            _ => {
+                return Err(SetupError::new(
+                    "the database URL must start with sqlite:// or postgres://, with that feature turned on",
+                ));
+            }
+        };
+        let pool = pool.map_err(|error| match error {
+            sqlx::Error::PoolTimedOut => {
+                SetupError::new("cannot open the database: no server answers there")
+            }
+            error => SetupError::new(format!("cannot open the database: {error}")),
+        })?;
+        Ok(Self { pool, timeout: STORE_TIMEOUT })
+    }
+
+    pub(super) fn dialect(&self) -> Dialect {
+        match self.pool {
+            #[cfg(feature = "sqlite")]
+            Pool::Sqlite(_) => Dialect::Sqlite,
+            #[cfg(feature = "postgres")]
+            Pool::Postgres(_) => Dialect::Postgres,
+        }
+    }
+
+    /// An application's query, with its placeholders numbered. Values are only ever bound.
+    pub(super) fn prepare(&self, sql: &str, names: &[&str]) -> Result<SqlStr, SetupError> {
+        let numbered = gatelayer_guards::sql::number_placeholders(sql, self.dialect(), names)?;
+        Ok(AssertSqlSafe(Arc::<str>::from(numbered)).into_sql_str())
+    }
+
+    pub(super) async fn rows(
+        &self,
+        sql: impl SqlSafeStr,
+        params: &[Param<'_>],
+    ) -> Result<Vec<Row>, StoreError> {
+        on_connection!(self, |connection, read| {
+            bound!(sql, params)
+                .fetch_all(connection)
+                .await
+                .map_err(describe)?
+                .iter()
+                .map(read)
+                .collect()
+        })
+    }
+
+    pub(super) async fn has_row(
+        &self,
+        sql: impl SqlSafeStr,
+        params: &[Param<'_>],
+    ) -> Result<bool, StoreError> {
+        on_connection!(self, |connection, _| {
+            Ok(bound!(sql, params).fetch_optional(connection).await.map_err(describe)?.is_some())
+        })
+    }
+}
+
+/// A database quotes a value that it cannot convert, and that may be a password.
+pub(super) fn describe(error: sqlx::Error) -> StoreError {
+    let Some(reported) = error.as_database_error() else { return StoreError::new(error) };
+    let code = reported.code().unwrap_or_default();
+    // SQLite's own codes are short; of PostgreSQL's classes, only these never quote data.
+    let is_safe = code.len() < 5 && !reported.message().contains('\'')
+        || ["08", "25", "28", "3D", "40", "42", "53", "55", "57"]
+            .iter()
+            .any(|class| code.len() == 5 && code.starts_with(class));
+    StoreError::new(format!(
+        "database error {code}: {}",
+        if is_safe { reported.message() } else { "(text withheld)" }
+    ))
+}

@@ -1,0 +1,33 @@
+use gatelayer_core::{Identity, SetupError, StoreError, opaque_debug};
+use gatelayer_guards::password::{Credentials, PasswordCheck};
+use sqlx::SqlStr;
+
+use super::Database;
+
+/// Lets a query judge credentials: any row grants. Made by [`Database::password_query`].
+#[derive(Clone)]
+pub struct PasswordQuery {
+    database: Database,
+    sql: SqlStr,
+}
+
+opaque_debug!(PasswordQuery);
+
+impl Database {
+    /// A query with `:user` and `:password` that gives a row for right credentials and **none** for
+    /// wrong ones, so not `SELECT COUNT(*)`. The subject is the name as the client sent it.
+    ///
+    /// # Errors
+    /// If a placeholder is missing or unknown, or there is more than one statement.
+    pub fn password_query(&self, sql: &str) -> Result<PasswordQuery, SetupError> {
+        Ok(PasswordQuery { database: self.clone(), sql: self.prepare(sql, &["user", "password"])? })
+    }
+}
+
+impl PasswordCheck for PasswordQuery {
+    async fn verify(&self, credentials: Credentials<'_>) -> Result<Option<Identity>, StoreError> {
+        let params = [credentials.user().into(), credentials.password().into()];
+        let granted = self.database.has_row(self.sql.clone(), &params).await?;
+        Ok(granted.then(|| Identity::new(credentials.user())))
+    }
+}

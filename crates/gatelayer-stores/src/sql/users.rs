@@ -1,0 +1,100 @@
+use gatelayer_core::{SetupError, StoreError, opaque_debug};
+use gatelayer_guards::password::PasswordHash;
+use gatelayer_guards::users::{Lookup, User, UserStore};
+use sqlx::SqlStr;
+
+use super::Database;
+use super::cell::{Cell, Row};
+
+/// A user store on the application's own tables. Made by [`Database::users`].
+#[derive(Clone)]
+pub struct SqlUsers {
+    database: Database,
+    sql: SqlStr,
+}
+
+opaque_debug!(SqlUsers);
+
+impl Database {
+    /// A user store from a query that finds at most one row for `:user` (or `$1`), with these columns:
+    ///
+    /// | Column | Holds |
+    /// |---|---|
+    /// | `password` | An Argon2, bcrypt or SHA-256 hash. Required; NULL or empty matches no password. |
+    /// | `name` | The subject, if the query ignores case. Else it is the name as given. |
+    /// | `roles`, `permissions` | A JSON array, a text array, or text with commas. |
+    /// | `enabled`, `disabled` | A boolean. A NULL `enabled` disables. |
+    ///
+    /// Any other column, or a second row, gives 503: a misspelt `disabled` must not let anyone in.
+    ///
+    /// # Errors
+    /// If the placeholder is missing, another is there, or there is more than one statement.
+    pub fn users(&self, sql: &str) -> Result<SqlUsers, SetupError> {
+        Ok(SqlUsers { database: self.clone(), sql: self.prepare(sql, &["user"])? })
+    }
+}
+
+impl UserStore for SqlUsers {
+    async fn find(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {
+        let mut rows = self.database.rows(self.sql.clone(), &[lookup.name().into()]).await?;
+        if rows.len() > 1 {
+            return Err(StoreError::new("the user query gave more than one row"));
+        }
+        rows.pop().map(|row| read_user(lookup.name(), row)).transpose()
+    }
+}
+
+fn read_user(asked: &str, row: Row) -> Result<User, StoreError> {
+    let (mut name, mut hash, mut disabled) = (asked.to_owned(), None, false);
+    let (mut roles, mut permissions) = (Vec::new(), Vec::new());
+    for (column, cell) in row {
+        let unfit = || {
+            StoreError::new(format!(
+                "the user query's column `{column}` is unknown, or has an unfit value"
+            ))
+        };
+        match (&*column.to_ascii_lowercase(), cell) {
+            ("name", Cell::Text(text)) if !text.is_empty() => name = text,
+            ("password", Cell::Text(text)) if !text.is_empty() => {
+                hash = Some(PasswordHash::parse(text.trim_end()).map_err(StoreError::new)?);
+            }
+            ("password", Cell::Null | Cell::Text(_)) => hash = Some(PasswordHash::unusable()),
+            ("roles", cell) => roles = list(cell).ok_or_else(unfit)?,
+            ("permissions", cell) => permissions = list(cell).ok_or_else(unfit)?,
+            ("enabled", cell) => disabled |= !flag(&cell).ok_or_else(unfit)?,
+            ("disabled", cell) => disabled |= flag(&cell).ok_or_else(unfit)?,
+            _ => return Err(unfit()),
+        }
+    }
+    let hash = hash.ok_or_else(|| StoreError::new("the user query has no column `password`"))?;
+    Ok(User::new(name, hash)
+        .with_roles(roles)
+        .with_permissions(permissions)
+        .with_disabled(disabled))
+}
+
+fn flag(cell: &Cell) -> Option<bool> {
+    match cell {
+        Cell::Null => Some(false),
+        Cell::Integer(number) => Some(*number != 0),
+        Cell::Text(text) => text.parse().ok(),
+    }
+}
+
+fn list(cell: Cell) -> Option<Vec<String>> {
+    match cell {
+        Cell::Null => Some(Vec::new()),
+        Cell::Text(json) if json.trim_start().starts_with('[') || json == "null" => {
+            let names: Option<Vec<Option<String>>> = serde_json::from_str(&json).ok()?;
+            Some(names.into_iter().flatten().flatten().collect())
+        }
+        Cell::Text(text) => Some(
+            text.split(',')
+                .map(str::trim)
+                .filter(|name| !name.is_empty())
+                .map(Into::into)
+                .collect(),
+        ),
+        Cell::Integer(_) => None,
+    }
+}
