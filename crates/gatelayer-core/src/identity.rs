@@ -40,6 +40,8 @@ pub struct Parts {
     pub bearer: bool,
     /// Holds rights but is nobody. It is never handed to users as an `Identity`.
     pub guest: bool,
+    /// Its rights are in a store that could not be reached, so a check of them cannot be made.
+    pub rights_unknown: bool,
     pub attachment: Option<Arc<dyn Any + Send + Sync>>,
 }
 

@@ -76,6 +76,12 @@ impl Outcome {
         self.extras.as_ref()?.answer.as_ref()
     }
 
+    /// The identity that the guard established, a guest's included.
+    #[doc(hidden)]
+    pub fn holder(&self) -> Option<&Identity> {
+        self.identity.as_ref()
+    }
+
     /// The outcome of a rights check that `holder` passed.
     #[doc(hidden)]
     pub fn rights_accepted(holder: &Identity) -> Self {

@@ -88,6 +88,19 @@ impl<F: for<'a> PredicateFn<'a>> Guard for Predicate<F> {
     }
 }
 
+/// The caller whose rights are to be checked, who may be a guest.
+#[doc(hidden)]
+#[inline]
+pub fn rights_holder<'a>(request: &Request<'a>) -> Result<&'a Identity, Refusal> {
+    match request.holder() {
+        Some(holder) if holder.parts().rights_unknown => {
+            Err(Refusal::unavailable("rights_unresolved"))
+        }
+        Some(holder) => Ok(holder),
+        None => request.require_identity(),
+    }
+}
+
 /// A check that the holder of a share may pass too, though they have no account.
 #[doc(hidden)]
 pub fn demand_right(
@@ -95,7 +108,7 @@ pub fn demand_right(
     reason: &'static str,
     held: impl FnOnce(&Identity) -> bool,
 ) -> Verdict {
-    let holder = request.holder().map_or_else(|| request.require_identity(), Ok)?;
+    let holder = rights_holder(request)?;
     demand(held(holder), holder, reason).map(|_| Outcome::rights_accepted(holder))
 }
 

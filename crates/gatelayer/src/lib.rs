@@ -42,7 +42,7 @@
 //! | guard a whole app by path | [`routes`] | `regex` for expressions |
 //! | load Webstudio, ws4sqlite and gonode files | `config` | `config` |
 //! | keep sessions, rights and shares | `accounts` | `accounts` |
-//! | sign in by OAuth, OpenID or e-mail | `accounts::signin`, `accounts::mail` | `signin`, `mail` |
+//! | sign in by OAuth, OpenID or e-mail | `accounts::signin` | `signin` |
 //! | call an auth server | `accounts::remote` | `remote` |
 //! | use a database | `stores` | `sqlite`, `postgres`, `valkey` |
 //! | test guarded routes | `testing` | `testing` |
@@ -124,6 +124,13 @@ pub mod tower {
 #[cfg(feature = "actix")]
 pub mod actix {
     pub use gatelayer_actix::{Guarded, GuardedService, ResponseFuture};
+}
+
+/// Accounts with rotating sessions, rights, shares and sign-in. Start at
+/// [`Accounts`](accounts::Accounts).
+#[cfg(feature = "accounts")]
+pub mod accounts {
+    pub use gatelayer_accounts::*;
 }
 
 /// Loads the auth files of Webstudio, ws4sqlite and gonode. Start at [`AuthFile`](config::AuthFile).

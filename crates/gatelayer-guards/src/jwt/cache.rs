@@ -64,6 +64,9 @@ impl Weighter<Box<[u8]>, Verified> for ByBytes {
         let parts = verified.identity.parts();
         let names = parts.roles.len() + parts.permissions.len();
         // The token, its claims, and what was read from those.
-        (token.len() * 5 / 2 + names * NAME_OVERHEAD + ENTRY_OVERHEAD) as u64
+        let text = token.len() * 5 / 2;
+        // An account's rights, as sets of short names.
+        let attached = if parts.attachment.is_some() { token.len() * 10 } else { 0 };
+        (text + attached + names * NAME_OVERHEAD + ENTRY_OVERHEAD) as u64
     }
 }

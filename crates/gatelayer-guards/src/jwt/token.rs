@@ -200,6 +200,13 @@ impl JwtToken {
         })
     }
 
+    /// The request's token, unverified.
+    #[doc(hidden)]
+    pub fn find_in(&self, request: &Request<'_>) -> Result<String, Refusal> {
+        let found = self.0.sources.find(request).map_err(bearer_challenge)?;
+        Ok(String::from_utf8_lossy(&found.token).into_owned())
+    }
+
     /// Verifies a token that came some other way, such as in a WebSocket message.
     ///
     /// # Errors

@@ -1,0 +1,92 @@
+use std::sync::Arc;
+
+use gatelayer_core::internal::BoxFuture;
+use gatelayer_core::{Guard, Request, StoreError, Verdict, opaque_debug};
+use gatelayer_guards::immediate_guard;
+use gatelayer_guards::internal::{STORE_TIMEOUT, within};
+use gatelayer_guards::permissions::{demand_right, rights_holder};
+
+use crate::{Access, Rights};
+
+/// Requires access to the collection that a path parameter names.
+pub fn collection(access: Access, parameter: impl AsRef<str>) -> CollectionGuard {
+    CollectionGuard { access, parameter: parameter.as_ref().into() }
+}
+
+/// Requires access to the entity that a path parameter names. `lookup` is asked only when the
+/// entity's collection matters.
+pub fn entity(access: Access, parameter: impl AsRef<str>, lookup: EntityLookup) -> EntityGuard {
+    EntityGuard { access, parameter: parameter.as_ref().into(), lookup }
+}
+
+/// The guard made by [`collection`].
+#[derive(Clone, Debug)]
+pub struct CollectionGuard {
+    access: Access,
+    parameter: Arc<str>,
+}
+
+/// The guard made by [`entity`].
+#[derive(Clone, Debug)]
+pub struct EntityGuard {
+    access: Access,
+    parameter: Arc<str>,
+    lookup: EntityLookup,
+}
+
+type Found = Result<Option<String>, StoreError>;
+
+/// Finds the collection of an entity in the application's own records.
+///
+/// ```
+/// let lookup = gatelayer_accounts::EntityLookup::new(async |id| {
+///     Ok(id.starts_with("post-").then(|| "blog".to_owned()))
+/// });
+/// ```
+#[derive(Clone)]
+pub struct EntityLookup(Arc<dyn Fn(String) -> BoxFuture<'static, Found> + Send + Sync>);
+
+opaque_debug!(EntityLookup);
+
+impl EntityLookup {
+    /// From an async closure that is given the entity's id, and is cloned for each call. `None`
+    /// means no such entity. An error, or no answer in 4 seconds, gives 503.
+    pub fn new<F, Fut>(collection_of: F) -> Self
+    where
+        F: FnOnce(String) -> Fut + Clone + Send + Sync + 'static,
+        Fut: Future<Output = Result<Option<String>, StoreError>> + Send + 'static,
+    {
+        Self(Arc::new(move |id| Box::pin(collection_of.clone()(id))))
+    }
+
+    pub(crate) async fn collection_of(&self, id: &str) -> Found {
+        within(STORE_TIMEOUT, self.0(id.into())).await
+    }
+}
+
+immediate_guard!(CollectionGuard);
+
+impl CollectionGuard {
+    fn decide(&self, request: &Request<'_>) -> Verdict {
+        let name = request.path_param(&self.parameter)?;
+        demand_right(request, "collection_denied", |holder| {
+            Rights::of(holder).is_some_and(|rights| rights.allows_collection(self.access, &name))
+        })
+    }
+}
+
+impl Guard for EntityGuard {
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let id = request.path_param(&self.parameter)?;
+        let allowed = match Rights::of(rights_holder(request)?) {
+            Some(rights) if rights.allows_entity(self.access, &id, None) => true,
+            Some(rights) if rights.has_entities_by_collection(self.access) => rights.allows_entity(
+                self.access,
+                &id,
+                self.lookup.collection_of(&id).await?.as_deref(),
+            ),
+            _ => false,
+        };
+        demand_right(request, "entity_denied", |_| allowed)
+    }
+}

@@ -1,0 +1,176 @@
+//! What [`Accounts`](crate::Accounts) takes and gives. Each serializes as the routes send it.
+
+use gatelayer_core::opaque_debug;
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::Rights;
+
+/// A user's account.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Account {
+    /// Random, and the subject of the user's identity.
+    pub id: String,
+    /// What the user logs in by: the application's identifier, an e-mail address, a password
+    /// user's name or a provider's user id. It is unique only among those of its kind.
+    pub identifier: String,
+    /// A name to show.
+    pub name: Option<String>,
+    /// `default` at first.
+    pub role: String,
+    /// Adds the `admin` right to those of the role.
+    pub admin: bool,
+    /// A disabled account cannot log in or refresh, and its shares are dead.
+    pub disabled: bool,
+}
+
+/// Changes to an [`Account`]. What is not set stays.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+#[must_use]
+#[non_exhaustive]
+pub struct AccountChange {
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "present")]
+    pub role: Option<String>,
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "present")]
+    pub admin: Option<bool>,
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "present")]
+    pub name: Option<Option<String>>,
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "present")]
+    pub disabled: Option<bool>,
+}
+
+/// Tells `null` from a missing field.
+fn present<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    value: D,
+) -> Result<Option<T>, D::Error> {
+    T::deserialize(value).map(Some)
+}
+
+impl AccountChange {
+    /// No change.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the role.
+    pub fn role(self, role: impl Into<String>) -> Self {
+        Self { role: Some(role.into()), ..self }
+    }
+
+    /// Sets whether the user is an admin.
+    pub fn admin(self, admin: bool) -> Self {
+        Self { admin: Some(admin), ..self }
+    }
+
+    /// Sets or clears the name.
+    pub fn name(self, name: Option<&str>) -> Self {
+        Self { name: Some(name.map(Into::into)), ..self }
+    }
+
+    /// Sets whether the account is disabled.
+    pub fn disabled(self, disabled: bool) -> Self {
+        Self { disabled: Some(disabled), ..self }
+    }
+}
+
+/// Up to 100 accounts, in the order of their ids.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AccountPage {
+    /// The accounts.
+    #[serde(rename = "users")]
+    pub accounts: Vec<Account>,
+    /// What to pass as `after` for the next page, if there is one.
+    pub next: Option<String>,
+}
+
+/// A session's two tokens.
+#[derive(Clone, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tokens {
+    /// Short-lived, and shown to guards.
+    pub access_token: String,
+    /// Traded for new tokens, once.
+    pub refresh_token: String,
+}
+
+opaque_debug!(Tokens);
+
+/// A session that was just started.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NewSession {
+    /// Whose it is.
+    #[serde(rename = "user")]
+    pub account: Account,
+    /// Its first tokens.
+    pub tokens: Tokens,
+}
+
+/// Whom an access token is for, and what they may do.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Caller {
+    /// `None` for a guest, who has shares alone.
+    #[serde(rename = "user")]
+    pub account: Option<Account>,
+    /// Those of the role, merged with those of the shares.
+    pub rights: Rights,
+}
+
+/// The result of a refresh.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Refreshed {
+    /// Whom the access token is for.
+    pub caller: Caller,
+    /// The new access token.
+    pub access_token: String,
+    /// The session's current refresh token; `None` for a guest.
+    pub refresh_token: Option<String>,
+}
+
+opaque_debug!(Refreshed);
+
+/// One device's session. Times are Unix seconds.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Session {
+    /// Its id, which is no credential.
+    pub id: String,
+    /// When it started.
+    pub created_at: u64,
+    /// When it was last refreshed.
+    pub last_used_at: u64,
+}
+
+/// A grant of rights that needs no account. Times are Unix seconds.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Share {
+    /// Its id, which is no credential.
+    pub id: String,
+    /// The most that it grants.
+    pub rights: Rights,
+    /// When it was made.
+    pub created_at: u64,
+    /// When it ends.
+    pub expires_at: u64,
+}
+
+/// A share that was just made. Its token cannot be had again.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct NewShare {
+    /// For listing and revoking.
+    pub id: String,
+    /// For whoever it is shared with.
+    pub token: String,
+}
+
+opaque_debug!(NewShare);

@@ -1,0 +1,42 @@
+use gatelayer_core::{Guard, Identity, Outcome, Request, Verdict};
+use gatelayer_guards::SameOrigin;
+use gatelayer_guards::jwt::{JwtToken, Keys};
+
+use super::AuthClient;
+use crate::AccountError;
+use crate::routes::ACCESS_COOKIE;
+
+/// Like [`AccessToken`](crate::AccessToken), but asks an auth server about every request. A server
+/// that cannot be reached gives 503.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct RemoteToken {
+    client: AuthClient,
+    /// It has no keys, and only finds the token.
+    finder: JwtToken,
+}
+
+impl AuthClient {
+    /// The guard that asks this server.
+    pub fn access_token(&self) -> RemoteToken {
+        RemoteToken {
+            client: self.clone(),
+            finder: JwtToken::new(Keys::new([])).accept_cookie(ACCESS_COOKIE),
+        }
+    }
+}
+
+impl RemoteToken {
+    /// Replaces the check on requests whose token is a cookie, to trust further origins.
+    pub fn same_origin(self, check: SameOrigin) -> Self {
+        Self { finder: self.finder.same_origin(check), ..self }
+    }
+}
+
+impl Guard for RemoteToken {
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let caller = self.client.authenticate(&self.finder.find_in(request)?).await?;
+        let caller = caller.ok_or(AccountError::InvalidToken("token_inactive"))?;
+        Ok(Outcome::allow_as(caller.onto(Identity::new(""))))
+    }
+}

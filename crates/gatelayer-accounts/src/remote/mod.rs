@@ -1,0 +1,7 @@
+//! Calls an auth server, such as `gatelayer serve`, from an application's back end.
+
+mod client;
+mod guard;
+
+pub use client::AuthClient;
+pub use guard::RemoteToken;

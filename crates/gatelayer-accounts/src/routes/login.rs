@@ -1,0 +1,73 @@
+use gatelayer_core::{BodyLimit, Guard, Request, SetupError, Verdict};
+use gatelayer_guards::internal::LOGIN_BODY;
+use gatelayer_guards::password::Passwords;
+
+use super::refresh::{Delivery, reply};
+use super::{Answer, answered};
+use crate::Accounts;
+use crate::accounts::LoginKind;
+
+/// Answers a POST of `username` and `password`, as a form or JSON, by starting a session. The reply
+/// is that of `/refresh`. The account is made at the user's first login.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct PasswordLogin {
+    accounts: Accounts,
+    passwords: Passwords,
+    delivery: Delivery,
+    limit: BodyLimit,
+}
+
+impl Accounts {
+    /// A login for the [password users](crate::AccountsBuilder::password_users), which sets the
+    /// session's cookies. Mount it under the prefix, so that it can end the browser's last session.
+    ///
+    /// # Errors
+    /// If there are none.
+    pub fn password_login(&self) -> Result<PasswordLogin, SetupError> {
+        let passwords = self.0.settings.passwords.clone();
+        let passwords = passwords.ok_or_else(|| {
+            SetupError::new("a password login needs `password_users` on the builder")
+        })?;
+        Ok(PasswordLogin {
+            accounts: self.clone(),
+            passwords,
+            delivery: Delivery::Cookies,
+            limit: LOGIN_BODY,
+        })
+    }
+}
+
+impl PasswordLogin {
+    /// Puts the tokens in the reply and sets no cookies, for clients other than browsers.
+    pub fn tokens_in_body(self) -> Self {
+        Self { delivery: Delivery::Body, ..self }
+    }
+
+    /// Changes the limit on the body from 64 KiB within 10 seconds.
+    pub fn body_limit(self, limit: impl Into<BodyLimit>) -> Self {
+        Self { limit: limit.into(), ..self }
+    }
+
+    async fn answer(&self, request: &Request<'_>) -> Answer {
+        let accounts = &self.accounts;
+        // Else another site could sign the browser in to an account of its choosing.
+        let _ = accounts.0.site.same_origin.decide(request)?;
+        let user = self.passwords.verify_posted(request, self.limit).await?;
+        let account =
+            accounts.find_or_create(LoginKind::Password.login(user.subject())?, None).await?;
+        if self.delivery == Delivery::Body {
+            return Ok(reply(accounts, &accounts.begin(account, &[]).await?, Delivery::Body));
+        }
+        let (refreshed, jar) = accounts.sign_in_browser(request, account).await?;
+        Ok(jar.onto(reply(accounts, &refreshed, Delivery::Cookies)))
+    }
+}
+
+impl Guard for PasswordLogin {
+    const ANSWERS: bool = true;
+
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        answered(self.answer(request).await)
+    }
+}

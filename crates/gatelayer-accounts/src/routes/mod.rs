@@ -1,0 +1,90 @@
+//! The routes, as guards that answer.
+
+mod browser;
+pub(crate) mod cookies;
+mod login;
+mod refresh;
+mod service;
+
+use std::borrow::Cow;
+
+use gatelayer_core::adapter::not_found;
+use gatelayer_core::{BodyLimit, Outcome, Refusal, Request, Response, Verdict};
+use http::header::CACHE_CONTROL;
+use http::{HeaderValue, StatusCode};
+use percent_encoding::percent_decode_str;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub use self::browser::BrowserRoutes;
+pub(crate) use self::cookies::ACCESS_COOKIE;
+pub use self::login::PasswordLogin;
+pub use self::service::ServiceRoutes;
+use crate::AccountError;
+
+pub(crate) type Answer = Result<Response, Refusal>;
+
+/// The decoded segments after `prefix`. Any other path is refused, not allowed: in an `or`, these
+/// guards must not open what they do not serve.
+fn segments_under<'a>(prefix: &str, request: &Request<'a>) -> Result<Vec<Cow<'a, str>>, Refusal> {
+    let rest = request.path().strip_prefix(prefix).and_then(|rest| rest.strip_prefix('/'));
+    let rest = rest.ok_or_else(|| {
+        not_found().with_cause(format_args!("these routes have the prefix {prefix}"))
+    })?;
+    let segments = rest.strip_suffix('/').unwrap_or(rest).splitn(5, '/');
+    segments
+        .map(|segment| percent_decode_str(segment).decode_utf8().map_err(|_| not_found()))
+        .collect()
+}
+
+/// HEAD is answered as GET, and the server drops the body.
+fn method<'a>(request: &Request<'a>) -> &'a str {
+    match request.method().as_str() {
+        "HEAD" => "GET",
+        other => other,
+    }
+}
+
+/// An empty body counts as `{}`.
+async fn read_optional_json<T: DeserializeOwned + Default>(
+    request: &Request<'_>,
+    limit: BodyLimit,
+) -> Result<T, Refusal> {
+    if request.body(limit).await?.trim_ascii().is_empty() {
+        Ok(T::default())
+    } else {
+        read_json(request, limit).await
+    }
+}
+
+async fn read_json<T: DeserializeOwned>(
+    request: &Request<'_>,
+    limit: BodyLimit,
+) -> Result<T, Refusal> {
+    let body = request.body(limit).await?;
+    if !body.trim_ascii_start().starts_with(b"{") {
+        return Err(AccountError::Malformed("the body must be a JSON object".into()).into());
+    }
+    serde_json::from_slice(&body).map_err(|error| {
+        // serde quotes a string of the wrong type, and that may be a token.
+        let mut message = error.to_string();
+        if let Some((start, end)) = message.find('"').zip(message.rfind('"')) {
+            message.replace_range(start..=end, "value");
+        }
+        AccountError::Malformed(message.chars().take(300).collect()).into()
+    })
+}
+
+pub(crate) fn ok(value: &impl Serialize) -> Response {
+    Response::json(StatusCode::OK, value)
+}
+
+fn no_content() -> Response {
+    Response::new(StatusCode::NO_CONTENT)
+}
+
+fn answered(answer: Answer) -> Verdict {
+    Ok(Outcome::answer(
+        answer?.with_header(CACHE_CONTROL, HeaderValue::from_static("private, no-store")),
+    ))
+}

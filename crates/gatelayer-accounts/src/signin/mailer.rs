@@ -1,0 +1,160 @@
+use std::io::Write;
+use std::path::PathBuf;
+
+use gatelayer_core::internal::BoxFuture;
+use gatelayer_core::{SetupError, StoreError, opaque_debug};
+use lettre::message::header::{ContentTransferEncoding, ContentType};
+use lettre::message::{Body, Mailbox};
+use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use url::Url;
+
+/// Delivers sign-in links.
+pub trait Mailer: Send + Sync + 'static {
+    /// Sends the mail. An error gives 503 and is logged, so it must not hold the link.
+    fn send(&self, mail: &Mail) -> impl Future<Output = Result<(), StoreError>> + Send;
+}
+
+pub(super) trait ErasedMailer: Send + Sync {
+    fn send_boxed<'a>(&'a self, mail: &'a Mail) -> BoxFuture<'a, Result<(), StoreError>>;
+}
+
+impl<M: Mailer> ErasedMailer for M {
+    fn send_boxed<'a>(&'a self, mail: &'a Mail) -> BoxFuture<'a, Result<(), StoreError>> {
+        Box::pin(self.send(mail))
+    }
+}
+
+/// A mail with a sign-in link. Nothing in it but the address comes from the request.
+pub struct Mail {
+    pub(super) to: Address,
+    pub(super) link: String,
+    pub(super) site: String,
+}
+
+opaque_debug!(Mail);
+
+impl Mail {
+    /// The address, trimmed and in lower case.
+    pub fn to(&self) -> &str {
+        self.to.as_ref()
+    }
+
+    /// The link, which is a credential.
+    pub fn link(&self) -> &str {
+        &self.link
+    }
+
+    /// The default subject.
+    pub fn subject(&self) -> String {
+        format!("Sign in to {}", self.site)
+    }
+
+    /// The default text.
+    pub fn text(&self) -> String {
+        format!(
+            "Open this link to sign in. It works once, for 10 minutes.\n\n{}\n\n\
+             If you did not ask for it, ignore this mail.\n",
+            self.link
+        )
+    }
+
+    fn message(&self, from: &Mailbox) -> Result<Message, StoreError> {
+        // The text is ASCII. lettre would still encode its long line, and so break the link for
+        // anyone who reads the file.
+        let text = self.text().replace('\n', "\r\n").into_bytes();
+        Message::builder()
+            .from(from.clone())
+            .to(Mailbox::new(None, self.to.clone()))
+            .subject(self.subject())
+            .message_id(Some(format!(
+                "<{}@{}>",
+                gatelayer_guards::random::hex::<16>()?,
+                from.email.domain()
+            )))
+            .header(ContentType::TEXT_PLAIN)
+            .body(Body::dangerous_pre_encoded(text, ContentTransferEncoding::SevenBit))
+            .map_err(StoreError::new)
+    }
+}
+
+fn sender(from: &str) -> Result<Mailbox, SetupError> {
+    from.parse()
+        .map_err(|_| SetupError::new("the sender must look like `Notes <notes@example.com>`"))
+}
+
+/// Sends mail through an SMTP server.
+#[derive(Clone)]
+pub struct SmtpMailer {
+    transport: AsyncSmtpTransport<Tokio1Executor>,
+    from: Mailbox,
+}
+
+opaque_debug!(SmtpMailer);
+
+impl SmtpMailer {
+    /// `url` is `smtps://user:password@host` for TLS, or `smtp://…` for STARTTLS, which is required
+    /// except on loopback.
+    ///
+    /// # Errors
+    /// If the URL or the sender is malformed. The URL is never quoted.
+    pub fn new(url: &str, from: &str) -> Result<Self, SetupError> {
+        let malformed = || {
+            SetupError::new(
+                "the SMTP URL must look like smtps://user:password@host:465 or smtp://host:587",
+            )
+        };
+        let mut url = Url::parse(url).map_err(|_| malformed())?;
+        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+        let is_loopback = host == "localhost"
+            || host.parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback());
+        if url.scheme() == "smtp" && !is_loopback {
+            url.set_query(Some("tls=required"));
+        }
+        let transport = AsyncSmtpTransport::<Tokio1Executor>::from_url(url.as_str())
+            .map_err(|_| malformed())?;
+        Ok(Self { transport: transport.build(), from: sender(from)? })
+    }
+}
+
+impl Mailer for SmtpMailer {
+    async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
+        let sent = self.transport.send(mail.message(&self.from)?).await;
+        // A server's refusal may quote the link that it dislikes.
+        sent.map(drop).map_err(|error| match error.status() {
+            Some(code) => StoreError::new(format!("the SMTP server refuses with {code}")),
+            None => StoreError::new(error),
+        })
+    }
+}
+
+/// Writes each mail to an `.eml` file, readable by its owner alone. For development and tests.
+#[derive(Clone, Debug)]
+pub struct FolderMailer {
+    folder: PathBuf,
+    from: Mailbox,
+}
+
+impl FolderMailer {
+    /// The folder is made with the first mail.
+    ///
+    /// # Errors
+    /// If the sender is malformed.
+    pub fn new(folder: impl Into<PathBuf>, from: &str) -> Result<Self, SetupError> {
+        Ok(Self { folder: folder.into(), from: sender(from)? })
+    }
+}
+
+impl Mailer for FolderMailer {
+    async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
+        let (folder, bytes) = (self.folder.clone(), mail.message(&self.from)?.formatted());
+        let now = gatelayer_core::Clock::system().unix_time().as_micros();
+        let name = format!("{now}-{}.eml", gatelayer_guards::random::hex::<4>()?);
+        let write = move || {
+            std::fs::create_dir_all(&folder)?;
+            let mut file = tempfile::NamedTempFile::new_in(&folder)?;
+            file.write_all(&bytes)?;
+            file.persist(folder.join(name)).map(drop).map_err(|error| error.error)
+        };
+        tokio::task::spawn_blocking(write).await.map_err(StoreError::new)?.map_err(StoreError::new)
+    }
+}

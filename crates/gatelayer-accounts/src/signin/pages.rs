@@ -1,0 +1,184 @@
+use gatelayer_core::opaque_debug;
+
+/// Makes the HTML of the sign-in pages. Each method has a plain default, so override what you like.
+///
+/// Everything that a page is given is text, much of it from the request: pass it through
+/// [`escape_html`]. Scripts must come from your own origin, and the pages cannot be framed.
+pub trait Pages: Send + Sync + 'static {
+    /// The ways to sign in.
+    fn sign_in(&self, page: &SignInPage) -> String {
+        let link = |(label, url)| {
+            format!(
+                r#"<p><a class="button" href="{}">Continue with {}</a></p>"#,
+                escape_html(url),
+                escape_html(label)
+            )
+        };
+        let form = |action| {
+            format!(
+                r#"<form method="post" action="{}">
+<input type="hidden" name="return_to" value="{}">
+<label for="email">E-mail address</label>
+<input id="email" name="email" type="email" autocomplete="email" required>
+<button>Send me a link</button>
+</form>"#,
+                escape_html(action),
+                escape_html(page.return_to())
+            )
+        };
+        layout(
+            "Sign in",
+            &page.providers().map(link).chain(page.email_action().map(form)).collect::<String>(),
+        )
+    }
+
+    /// After the form for a link was sent.
+    fn mail_sent(&self, page: &MailSentPage) -> String {
+        let email = escape_html(page.email());
+        layout(
+            "Check your mail",
+            &format!("<p>We sent a link to <b>{email}</b>. It works once, for 10 minutes.</p>"),
+        )
+    }
+
+    /// What the link in the mail opens: a form that posts `code`.
+    fn confirm(&self, page: &ConfirmPage) -> String {
+        let form = format!(
+            r#"<p>Go on only if you asked for this link yourself.</p>
+<form method="post" action="{}">
+<input type="hidden" name="code" value="{}">
+<button>Sign in</button>
+</form>"#,
+            escape_html(page.action()),
+            escape_html(page.code())
+        );
+        layout("Confirm your sign-in", &form)
+    }
+
+    /// When a sign-in fails.
+    fn failure(&self, page: &FailurePage) -> String {
+        let [detail, code, retry] = [page.detail(), page.code(), page.retry_url()].map(escape_html);
+        let content = format!(
+            r#"<p role="alert">Cause: {detail} (<code>{code}</code>).</p><p><a class="button" href="{retry}">Try again</a></p>"#
+        );
+        layout("Sign-in failed", &content)
+    }
+}
+
+pub(super) struct PlainPages;
+
+impl Pages for PlainPages {}
+
+fn layout(title: &str, content: &str) -> String {
+    format!(
+        r#"<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+:root {{ color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif }}
+main {{ max-width: 22rem; margin: 12vh auto; padding: 0 1rem; overflow-wrap: anywhere }}
+input, button, .button {{ display: block; box-sizing: border-box; width: 100%; margin: .25rem 0 .75rem; padding: .6rem; font: inherit; border: 1px solid #767676; border-radius: .4rem }}
+button, .button {{ background: #1d4ed8; border-color: #1d4ed8; color: #fff; text-align: center; text-decoration: none; cursor: pointer }}
+</style>
+<main>
+<h1>{title}</h1>
+{content}
+</main>
+</html>
+"#
+    )
+}
+
+/// Makes text safe inside an HTML element or a quoted attribute.
+pub fn escape_html(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}
+
+/// What [`Pages::sign_in`] shows.
+#[derive(Debug)]
+pub struct SignInPage {
+    pub(super) providers: Vec<(String, String)>,
+    pub(super) email_action: Option<String>,
+    pub(super) return_to: String,
+}
+
+impl SignInPage {
+    /// Each provider's label, and the URL that starts its sign-in.
+    pub fn providers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.providers.iter().map(|(label, url)| (&**label, &**url))
+    }
+
+    /// Where to post `email` and `return_to`, if there is sign-in by e-mail.
+    pub fn email_action(&self) -> Option<&str> {
+        self.email_action.as_deref()
+    }
+
+    /// The local path to end at.
+    pub fn return_to(&self) -> &str {
+        &self.return_to
+    }
+}
+
+/// What [`Pages::mail_sent`] shows.
+#[derive(Debug)]
+pub struct MailSentPage {
+    pub(super) email: String,
+}
+
+impl MailSentPage {
+    /// Where the link went.
+    pub fn email(&self) -> &str {
+        &self.email
+    }
+}
+
+/// What [`Pages::confirm`] shows.
+pub struct ConfirmPage {
+    pub(super) action: String,
+    pub(super) code: String,
+}
+
+opaque_debug!(ConfirmPage);
+
+impl ConfirmPage {
+    /// Where to post `code`.
+    pub fn action(&self) -> &str {
+        &self.action
+    }
+
+    /// The code from the link, not yet checked.
+    pub fn code(&self) -> &str {
+        &self.code
+    }
+}
+
+/// What [`Pages::failure`] shows.
+#[derive(Debug)]
+pub struct FailurePage {
+    pub(super) code: &'static str,
+    pub(super) detail: String,
+    pub(super) retry_url: String,
+}
+
+impl FailurePage {
+    /// The stable name of the cause, such as `access_denied`.
+    pub fn code(&self) -> &str {
+        self.code
+    }
+
+    /// The cause in words.
+    pub fn detail(&self) -> &str {
+        &self.detail
+    }
+
+    /// The sign-in page.
+    pub fn retry_url(&self) -> &str {
+        &self.retry_url
+    }
+}
