@@ -2,6 +2,7 @@
 
 mod files;
 mod secrets;
+mod serve;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -24,6 +25,11 @@ enum Command {
     Explain(files::Explain),
     /// Merge Webstudio files in order, and write the result
     Merge(files::Merge),
+    /// Run the auth server
+    #[command(after_help = serve::ENVIRONMENT)]
+    Serve(Box<serve::Serve>),
+    /// Take one step of rotating the server's keys
+    RotateKeys(secrets::RotateKeys),
 }
 
 /// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
@@ -41,6 +47,8 @@ fn main() -> ExitCode {
         Command::Check(check) => check.run(),
         Command::Explain(explain) => explain.run(),
         Command::Merge(merge) => merge.run(),
+        Command::Serve(serve) => serve.run(),
+        Command::RotateKeys(rotate) => rotate.run(),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,8 +1,9 @@
-//! `hash` and `keygen`.
+//! `hash`, `keygen` and `rotate-keys`.
 
 use std::io::{IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
+use gatelayer::accounts::{AccountKeys, RotationStep};
 use gatelayer::jwt::Algorithm;
 use gatelayer::password::HashAlgorithm;
 use gatelayer::{Key, PasswordHash};
@@ -87,6 +88,37 @@ impl Keygen {
             None => say(private.trim_end())?,
         }
         public.map_or(Ok(()), |public| say(public.trim_end()))
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct RotateKeys {
+    /// Restart every process after each step
+    #[arg(value_enum)]
+    step: Step,
+    /// The key file
+    #[arg(long, value_name = "FILE", default_value = "gatelayer.keys")]
+    keys: PathBuf,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Step {
+    /// Add new keys, which only verify for now
+    Add,
+    /// Have the newest keys sign
+    Promote,
+    /// Drop all but the signing keys; sessions that have not refreshed since `promote` end
+    Retire,
+}
+
+impl RotateKeys {
+    pub(crate) fn run(self) -> Fallible {
+        let step = match self.step {
+            Step::Add => RotationStep::Add,
+            Step::Promote => RotationStep::Promote,
+            Step::Retire => RotationStep::Retire,
+        };
+        Ok(AccountKeys::rotate_file(self.keys, step)?)
     }
 }
 

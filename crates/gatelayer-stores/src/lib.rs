@@ -4,6 +4,12 @@
 
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 mod sql;
+#[cfg(feature = "valkey")]
+mod valkey;
 
+#[cfg(all(feature = "accounts", any(feature = "sqlite", feature = "postgres")))]
+pub use sql::SqlStore;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub use sql::{Database, PasswordQuery, SqlUsers};
+#[cfg(feature = "valkey")]
+pub use valkey::Valkey;

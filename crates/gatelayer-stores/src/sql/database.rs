@@ -2,12 +2,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
-use gatelayer_guards::internal::{STORE_TIMEOUT, within};
+use gatelayer_guards::internal::STORE_TIMEOUT;
 use gatelayer_guards::sql::Dialect;
 use sqlx::pool::PoolOptions;
 use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
 
-use super::cell::{self, Param, Row};
+use super::cell::{Param, Row};
 
 /// A pool of connections to SQLite or PostgreSQL, cheap to clone. It reconnects by itself.
 #[derive(Clone)]
@@ -32,14 +32,14 @@ macro_rules! on_connection {
     ($database:expr, |$connection:ident, $read:pat_param| $body:expr) => {
         match &$database.pool {
             #[cfg(feature = "sqlite")]
-            Pool::Sqlite(pool) => on_connection!(@ $database, pool, cell::from_sqlite, $connection, $read, $body),
+            $crate::sql::database::Pool::Sqlite(pool) => on_connection!(@ $database, pool, $crate::sql::cell::from_sqlite, $connection, $read, $body),
             #[cfg(feature = "postgres")]
-            Pool::Postgres(pool) => on_connection!(@ $database, pool, cell::from_postgres, $connection, $read, $body),
+            $crate::sql::database::Pool::Postgres(pool) => on_connection!(@ $database, pool, $crate::sql::cell::from_postgres, $connection, $read, $body),
         }
     };
     (@ $database:expr, $pool:ident, $reader:path, $connection:ident, $read:pat_param, $body:expr) => {{
         let (mut held, mut answered) = (None, false);
-        let result = within($database.timeout, async {
+        let result = gatelayer_guards::internal::within($database.timeout, async {
             let $connection = &mut **held.insert($pool.acquire().await.map_err(StoreError::new)?);
             let $read = $reader;
             let result: Result<_, StoreError> = async { $body }.await;
@@ -53,6 +53,9 @@ macro_rules! on_connection {
         result
     }};
 }
+
+#[cfg(feature = "accounts")]
+pub(super) use on_connection;
 
 macro_rules! bound {
     ($sql:expr, $params:expr) => {

@@ -1,0 +1,163 @@
+//! `serve`: its settings, and the routes that they make.
+
+mod server;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use axum::routing::get;
+use axum::{Json, Router};
+use gatelayer::accounts::signin::{FolderMailer, Provider, SignIn, SmtpMailer};
+use gatelayer::accounts::{AccountKeys, Accounts, BrowserRoutes};
+use gatelayer::http::header::CONTENT_TYPE;
+use gatelayer::stores::{SqlStore, Valkey};
+use gatelayer::{Guard, GuardLayer, SameOrigin, TrustedProxies};
+use serde_json::json;
+use tokio::net::TcpListener;
+
+use crate::Fallible;
+
+pub(crate) const ENVIRONMENT: &str = "Environment:
+  GATELAYER_SERVICE_KEY  Turns the service routes on, behind this key
+  LOGIN_PROVIDERS        A JSON array of {\"type\", \"id\", \"client_id\", \"client_secret\"}
+  RUST_LOG               What is logged to standard error [default: warn,gatelayer=info]";
+
+#[derive(clap::Args)]
+pub(crate) struct Serve {
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    listen: SocketAddr,
+    /// Where browsers reach this server [default: the listening address]
+    #[arg(long, value_name = "URL")]
+    public_url: Option<String>,
+    /// sqlite://PATH, which is created, or postgres://…
+    #[arg(
+        long,
+        value_name = "URL",
+        default_value = "sqlite://gatelayer.db",
+        env = "GATELAYER_DATABASE",
+        hide_env_values = true
+    )]
+    database: String,
+    /// redis://…, to keep sessions, challenges and throttles there
+    #[arg(long, value_name = "URL", env = "GATELAYER_VALKEY", hide_env_values = true)]
+    valkey: Option<String>,
+    /// The key file, which is made at the first start
+    #[arg(long, value_name = "FILE", default_value = "gatelayer.keys")]
+    keys: PathBuf,
+    /// Have the database accept these keys in place of lost ones, which signs everyone out
+    #[arg(long)]
+    replace_keys: bool,
+    /// smtps://… or smtp://…, for sign-in by e-mail
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "GATELAYER_SMTP",
+        hide_env_values = true,
+        conflicts_with = "mail_dir"
+    )]
+    smtp: Option<String>,
+    /// Write each sign-in mail to an .eml file here, and send none
+    #[arg(long, value_name = "DIR")]
+    mail_dir: Option<PathBuf>,
+    /// The sender of mails [default: gatelayer@ and the public URL's host]
+    #[arg(long, value_name = "ADDRESS")]
+    mail_from: Option<String>,
+    /// The life of an access token
+    #[arg(long, value_name = "SECONDS", default_value_t = 900, value_parser = clap::value_parser!(u64).range(1..))]
+    access_ttl: u64,
+    /// How long a session lasts after its last refresh
+    #[arg(long, value_name = "SECONDS", default_value_t = 2_592_000, value_parser = clap::value_parser!(u64).range(1..))]
+    refresh_ttl: u64,
+    /// How long a spent refresh token still yields the current one
+    #[arg(long, value_name = "SECONDS", default_value_t = 30)]
+    refresh_grace: u64,
+    /// An address or network whose X-Forwarded-For is believed; repeatable
+    #[arg(long = "trusted-proxy", value_name = "NETWORK")]
+    trusted_proxies: Vec<String>,
+    /// Another origin whose pages may call the browser routes; repeatable
+    #[arg(long = "trusted-origin", value_name = "ORIGIN")]
+    trusted_origins: Vec<String>,
+}
+
+impl Serve {
+    #[tokio::main]
+    pub(crate) async fn run(self) -> Fallible {
+        server::start_logging();
+        let listener = TcpListener::bind(self.listen)
+            .await
+            .map_err(|error| format!("cannot listen on {}: {error}", self.listen))?;
+        let accounts = self.accounts(listener.local_addr()?).await?;
+        server::serve(listener, self.router(&accounts)?).await
+    }
+
+    async fn accounts(&self, address: SocketAddr) -> Fallible<Accounts> {
+        let same_origin = self
+            .trusted_origins
+            .iter()
+            .try_fold(SameOrigin::new(), |check, origin| check.trust(origin))?;
+        let mut builder = Accounts::builder(
+            self.public_url.clone().unwrap_or_else(|| format!("http://{address}")),
+        )
+        .same_origin(same_origin)
+        .access_lifetime(Duration::from_secs(self.access_ttl))
+        .refresh_lifetime(Duration::from_secs(self.refresh_ttl))
+        .refresh_grace(Duration::from_secs(self.refresh_grace))
+        .store(SqlStore::open(&self.database).await?);
+        if let Some(url) = &self.valkey {
+            builder = builder.sessions_in(Valkey::connect(url).await?);
+        }
+        if self.replace_keys {
+            builder = builder.danger_replace_keys();
+        }
+        Ok(builder.keys(AccountKeys::load_or_create(&self.keys)?).build().await?)
+    }
+
+    fn router(&self, accounts: &Accounts) -> Fallible<Router> {
+        let browser =
+            self.browser_routes(accounts)?.behind(TrustedProxies::new(&self.trusted_proxies)?);
+        let keys = ([(CONTENT_TYPE, "application/json")], accounts.access_keys().to_jwks());
+        // Enough of a discovery document for `Issuer::discover` to find the keys.
+        let discovery = Json(
+            json!({ "issuer": accounts.issuer(), "jwks_uri": format!("{}/.well-known/jwks.json", accounts.issuer()) }),
+        );
+        let router = Router::new()
+            .nest_service("/api/auth", GuardLayer::new(browser).endpoint())
+            .route("/.well-known/jwks.json", get(keys))
+            .route("/.well-known/openid-configuration", get(discovery));
+        let Some(key) = variable("GATELAYER_SERVICE_KEY")? else { return Ok(router) };
+        let service = accounts
+            .service_routes(&key)
+            .map_err(|error| format!("GATELAYER_SERVICE_KEY: {error}"))?;
+        Ok(router.nest_service("/api/service", GuardLayer::new(service).endpoint()))
+    }
+
+    fn browser_routes(&self, accounts: &Accounts) -> Fallible<BrowserRoutes> {
+        let providers = variable("LOGIN_PROVIDERS")?.filter(|json| !json.trim().is_empty());
+        let providers = providers.map_or(Ok(Vec::new()), |json| Provider::list_from_json(&json));
+        let providers = providers.map_err(|error| format!("LOGIN_PROVIDERS: {error}"))?;
+        let has_provider = !providers.is_empty();
+        let ways = providers.into_iter().fold(SignIn::new(), SignIn::provider);
+        let from = self.mail_from.clone().unwrap_or_else(|| default_sender(accounts.issuer()));
+        let ways = match (&self.smtp, &self.mail_dir) {
+            (Some(url), _) => ways.mailer(SmtpMailer::new(url, &from)?),
+            (None, Some(folder)) => ways.mailer(FolderMailer::new(folder, &from)?),
+            (None, None) if has_provider => ways,
+            (None, None) => return Ok(accounts.browser_routes()),
+        };
+        Ok(accounts.browser_routes().sign_in(ways)?)
+    }
+}
+
+fn default_sender(public_url: &str) -> String {
+    let uri = public_url.parse::<gatelayer::http::Uri>().unwrap_or_default();
+    let is_name = |host: &&str| !host.starts_with('[') && host.parse::<std::net::IpAddr>().is_err();
+    format!("gatelayer@{}", uri.host().filter(is_name).unwrap_or("localhost"))
+}
+
+/// The standard library's error would quote a value that is not UTF-8.
+fn variable(name: &str) -> Fallible<Option<String>> {
+    let value = std::env::var_os(name).map(|value| value.into_string());
+    Ok(value.transpose().map_err(|_| format!("{name} is not UTF-8"))?)
+}

@@ -1,0 +1,173 @@
+mod directory;
+mod migrate;
+mod sessions;
+
+use std::time::Duration;
+
+use gatelayer_accounts::store::{Millis, Stored};
+use gatelayer_core::{SetupError, StoreError};
+use sqlx::AssertSqlSafe;
+
+use super::Database;
+use super::cell::{Cell, Param};
+
+/// Deleting in batches keeps each statement short, however much has expired.
+const SWEEP_BATCH: usize = 1_000;
+
+/// Accounts, sessions and shares in SQLite or PostgreSQL, in tables named `gatelayer_*`.
+///
+/// What it acknowledges is on disk. Several processes may share one database.
+#[derive(Clone, Debug)]
+pub struct SqlStore {
+    reader: Database,
+    /// On SQLite one connection, since writers queue more fairly here than on the file's lock.
+    writer: Database,
+}
+
+impl SqlStore {
+    /// Opens `sqlite://PATH`, creating the file, or `postgres://…`, and creates or migrates the
+    /// tables. Processes may do so at the same time.
+    ///
+    /// # Errors
+    /// If the database cannot be reached, or is newer than this program; it is then left untouched.
+    pub async fn open(url: &str) -> Result<Self, SetupError> {
+        #[cfg(feature = "sqlite")]
+        if url.starts_with("sqlite:") {
+            create_private_file(url)?;
+            let writer = Database::connect_with(url, 1).await?;
+            migrate::migrate(&writer).await?;
+            return Ok(Self { reader: Database::connect(url).await?, writer });
+        }
+        let database = Database::connect(url).await?;
+        migrate::migrate(&database).await?;
+        Ok(Self { reader: database.clone(), writer: database })
+    }
+
+    /// Changes how long a statement may take before the answer is 503, from 4 seconds.
+    #[must_use]
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self {
+            reader: Database { timeout, ..self.reader },
+            writer: Database { timeout, ..self.writer },
+        }
+    }
+
+    async fn read<T>(
+        &self,
+        sql: &'static str,
+        params: &[Param<'_>],
+        record: fn(Fields) -> Stored<T>,
+    ) -> Stored<Vec<T>> {
+        self.reader
+            .rows(sql, params)
+            .await?
+            .into_iter()
+            .map(|row| record(Fields(row.into_iter())))
+            .collect()
+    }
+
+    /// For a statement with `RETURNING`. All rows are fetched, so it has committed on return.
+    async fn write<T>(
+        &self,
+        sql: &'static str,
+        params: &[Param<'_>],
+        record: fn(Fields) -> Stored<T>,
+    ) -> Stored<Option<T>> {
+        self.writer
+            .rows(sql, params)
+            .await?
+            .pop()
+            .map(|row| record(Fields(row.into_iter())))
+            .transpose()
+    }
+
+    /// Whether the statement returned a row.
+    async fn execute(&self, sql: &'static str, params: &[Param<'_>]) -> Stored<bool> {
+        Ok(self.write(sql, params, |_| Ok(())).await?.is_some())
+    }
+
+    async fn sweep(&self, table: &'static str, key: &'static str, now: Millis) -> Stored<u64> {
+        // The outer test spares a row that was renewed after the inner one saw it.
+        let sql = format!(
+            "DELETE FROM {table} WHERE expires_at <= $1 AND ({key}) IN
+             (SELECT {key} FROM {table} WHERE expires_at <= $1 LIMIT {SWEEP_BATCH}) RETURNING 1"
+        );
+        let mut removed = 0;
+        loop {
+            let batch = self.writer.rows(AssertSqlSafe(&*sql), &[now.into()]).await?.len();
+            removed += batch as u64;
+            if batch < SWEEP_BATCH {
+                return Ok(removed);
+            }
+        }
+    }
+}
+
+/// SQLite would create it readable by all, and gives its side files the same mode.
+#[cfg(feature = "sqlite")]
+fn create_private_file(url: &str) -> Result<(), SetupError> {
+    let unusable = |error: &dyn std::fmt::Display| {
+        SetupError::new(format!("cannot open the database: {error}"))
+    };
+    if url.contains(":memory:") || url.contains("mode=memory") {
+        return Err(unusable(
+            &"SQLite in memory is not supported; accounts with no store are in memory",
+        ));
+    }
+    let options: sqlx::sqlite::SqliteConnectOptions =
+        url.parse().map_err(|error| unusable(&error))?;
+    let mut file = std::fs::File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut file, 0o600);
+    // An existing file is not opened: closing it would drop the locks that SQLite holds on it.
+    match file.write(true).create_new(true).open(options.get_filename()) {
+        Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => Err(unusable(&error)),
+        _ => Ok(()),
+    }
+}
+
+/// A row's values, read in order.
+struct Fields(std::vec::IntoIter<(String, Cell)>);
+
+impl Fields {
+    fn optional_text(&mut self) -> Stored<Option<String>> {
+        match self.0.next() {
+            Some((_, Cell::Text(text))) => Ok(Some(text)),
+            Some((_, Cell::Null)) => Ok(None),
+            _ => Err(damaged()),
+        }
+    }
+
+    fn text(&mut self) -> Stored<String> {
+        self.optional_text()?.ok_or_else(damaged)
+    }
+
+    fn integer(&mut self) -> Stored<i64> {
+        if let Some((_, Cell::Integer(number))) = self.0.next() {
+            Ok(number)
+        } else {
+            Err(damaged())
+        }
+    }
+}
+
+fn damaged() -> StoreError {
+    StoreError::new("a stored record has a value of the wrong type")
+}
+
+impl<'a> From<&'a String> for Param<'a> {
+    fn from(text: &'a String) -> Self {
+        Self::Text(Some(text))
+    }
+}
+
+impl From<i64> for Param<'_> {
+    fn from(number: i64) -> Self {
+        Self::Integer(Some(number))
+    }
+}
+
+macro_rules! params {
+    ($($value:expr),*) => { &[$($crate::sql::cell::Param::from($value)),*] };
+}
+use params;
