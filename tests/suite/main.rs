@@ -5,7 +5,9 @@
 #![allow(clippy::unwrap_used)]
 
 mod harness;
+mod stand_in;
 
+mod accounts;
 mod adapters;
 mod basic;
 mod bodies;
@@ -13,11 +15,13 @@ mod composition;
 mod config;
 mod cookies;
 mod demo;
+mod jwks;
 mod keys;
 mod login;
 mod permissions;
 mod refusals;
 mod routes;
+mod signin;
 mod streams;
 mod test_kit;
 mod throttle;

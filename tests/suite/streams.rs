@@ -18,8 +18,11 @@ fn bodies_stream_both_ways_through_a_guard() {
 
             let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel();
             let call = app.post("/events").basic("ann", "ann-password");
-            let response =
-                call.stream(stream::poll_fn(move |cx| receiver.poll_recv(cx))).open().await;
+            let response = call
+                .stream(stream::poll_fn(move |cx| receiver.poll_recv(cx)))
+                .open()
+                .await
+                .unwrap();
             assert_eq!(response.headers()["content-type"], "text/event-stream");
             let mut events = response.into_body().into_data_stream();
             // Each event is sent only once the last came back, so any buffering would hang.

@@ -64,6 +64,10 @@ impl App {
         self
     }
 
+    pub(crate) fn has_endpoint(&self, path: &str) -> bool {
+        self.endpoints.iter().any(|(mounted, _)| *mounted == path)
+    }
+
     pub(crate) fn nest(mut self, prefix: &'static str, guard: impl Guard) -> Self {
         self.nested.push((prefix, guard.boxed()));
         self

@@ -17,6 +17,7 @@ use regex::Regex;
 use serde_json::Value;
 use tokio::net::TcpSocket;
 
+type Fallible<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 pub(super) type Transcript = Arc<Mutex<Vec<String>>>;
 
 #[derive(Clone)]
@@ -108,13 +109,23 @@ impl Call {
     }
 
     /// The response with its body still unread.
-    pub(crate) async fn open(self) -> http::Response<Incoming> {
-        let socket = TcpSocket::new_v4().unwrap();
-        socket.bind((self.client.source, 0).into()).unwrap();
-        let stream = TokioIo::new(socket.connect(self.client.address).await.unwrap());
-        let (mut sender, connection) = hyper::client::conn::http1::handshake(stream).await.unwrap();
+    pub(crate) async fn open(self) -> Fallible<http::Response<Incoming>> {
+        let socket = TcpSocket::new_v4()?;
+        socket.bind((self.client.source, 0).into())?;
+        let stream = TokioIo::new(socket.connect(self.client.address).await?);
+        let (mut sender, connection) = hyper::client::conn::http1::handshake(stream).await?;
         tokio::spawn(connection);
-        sender.send_request(self.head.body(self.body).unwrap()).await.unwrap()
+        Ok(sender.send_request(self.head.body(self.body)?).await?)
+    }
+
+    /// The reply, or an error if the server is gone.
+    pub(crate) async fn try_send(self) -> Fallible<Reply> {
+        let transcript = self.client.transcript.clone();
+        let (head, body) = self.open().await?.into_parts();
+        let text = String::from_utf8_lossy(&body.collect().await?.to_bytes()).into_owned();
+        let reply = Reply { status: head.status.as_u16(), headers: head.headers, text };
+        transcript.lock().unwrap().push(reply.comparable());
+        Ok(reply)
     }
 }
 
@@ -123,15 +134,7 @@ impl IntoFuture for Call {
     type IntoFuture = Pin<Box<dyn Future<Output = Reply> + Send>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move {
-            let transcript = self.client.transcript.clone();
-            let (head, body) = self.open().await.into_parts();
-            let text =
-                String::from_utf8_lossy(&body.collect().await.unwrap().to_bytes()).into_owned();
-            let reply = Reply { status: head.status.as_u16(), headers: head.headers, text };
-            transcript.lock().unwrap().push(reply.comparable());
-            reply
-        })
+        Box::pin(async move { self.try_send().await.unwrap() })
     }
 }
 
@@ -190,7 +193,7 @@ impl Reply {
     /// Less what belongs to the connection, and with tokens, times and ports masked.
     fn comparable(&self) -> String {
         static VARYING: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new(r"eyJ[[:word:].-]+|[[:word:]-]{28,}|[0-9]{4,}").unwrap());
+            LazyLock::new(|| Regex::new(r"eyJ[[:word:].-]+|[[:word:]-]{22,}|[0-9]{4,}").unwrap());
         let own = |name: &&http::HeaderName| {
             !matches!(
                 name.as_str(),

@@ -1,6 +1,7 @@
 //! Runs one scenario against both frameworks, over real sockets, and compares what they answered.
 
 mod app;
+mod browser;
 mod client;
 mod fixtures;
 mod logs;
@@ -10,10 +11,11 @@ mod process;
 mod servers;
 
 pub(crate) use self::app::{App, Handler};
+pub(crate) use self::browser::Browser;
 pub(crate) use self::client::{Call, Client, Reply};
 pub(crate) use self::fixtures::*;
 pub(crate) use self::logs::Logs;
-pub(crate) use self::process::{Process, example, example_on_both, run_command};
+pub(crate) use self::process::*;
 pub(crate) use self::servers::*;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

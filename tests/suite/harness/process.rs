@@ -27,8 +27,12 @@ static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
     folder
 });
 
+pub(crate) fn example_program(name: &str) -> PathBuf {
+    PROGRAMS.join("examples").join(name)
+}
+
 pub(crate) fn example(name: &str, host: &Host) -> Command {
-    let mut command = Command::new(PROGRAMS.join("examples").join(name));
+    let mut command = Command::new(example_program(name));
     command
         .args(["--listen", "127.0.0.1:0"])
         .args((host.framework == Framework::Actix).then_some("--actix"));
@@ -38,6 +42,14 @@ pub(crate) fn example(name: &str, host: &Host) -> Command {
 pub(crate) fn command(folder: &tempfile::TempDir, args: &str) -> Command {
     let mut command = Command::new(PROGRAMS.join("gatelayer"));
     command.args(args.split_whitespace()).current_dir(folder);
+    command
+}
+
+/// Runs a script of `tests/node`. The servers' folder in its arguments lets a clean-up find it.
+pub(crate) fn node(script: &str) -> Command {
+    let mut command = Command::new("node");
+    command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/node"));
+    command.arg(format!("--title={}", super::servers_folder().display())).arg(script);
     command
 }
 
@@ -90,13 +102,35 @@ impl Process {
         host.client(self.address)
     }
 
+    /// Waits until it has printed `text`, and gives the rest of the last line that has it.
+    pub(crate) async fn printed(&self, text: &str) -> String {
+        for _ in 0..3_000 {
+            if let Some((_, rest)) = self.output.lock().unwrap().rsplit_once(text) {
+                return rest.lines().next().unwrap_or_default().into();
+            }
+            tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+        }
+        panic!("{text:?} is not in: {}", self.output.lock().unwrap());
+    }
+
+    pub(crate) fn signal(&self, name: &str) {
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.child.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
     /// Kills it as `kill -9` does, and gives all that it printed.
     pub(crate) fn kill(mut self) -> String {
         self.child.kill().unwrap();
         self.finish().1
     }
 
-    fn finish(&mut self) -> (bool, String) {
+    /// Waits for its end, and gives whether it succeeded and all that it printed.
+    pub(crate) fn finish(&mut self) -> (bool, String) {
         let succeeded = self.child.wait().unwrap().success();
         self.readers.drain(..).for_each(|reader| reader.join().unwrap());
         (succeeded, self.output.lock().unwrap().clone())

@@ -7,10 +7,14 @@ use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
-pub(crate) fn server_folder() -> TempDir {
-    let parent = std::env::var_os("GATELAYER_TEST_SERVERS")
-        .expect("run this test with scripts/service-tests");
-    TempDir::new_in(parent).unwrap()
+pub(crate) fn servers_folder() -> PathBuf {
+    std::env::var_os("GATELAYER_TEST_SERVERS")
+        .expect("run this test with scripts/service-tests")
+        .into()
+}
+
+fn server_folder() -> TempDir {
+    TempDir::new_in(servers_folder()).unwrap()
 }
 
 /// A port for a server that must come back on the same one. It is below the range that the system
@@ -56,6 +60,13 @@ impl Postgres {
         format!("postgres://test@127.0.0.1:{}/postgres", self.port)
     }
 
+    /// The URL of a new, empty database.
+    pub(crate) async fn new_database(&self) -> String {
+        let name = format!("test_{}", DATABASES.fetch_add(1, std::sync::atomic::Ordering::SeqCst));
+        run_sql(&self.url(), &format!("CREATE DATABASE {name}")).await;
+        format!("postgres://test@127.0.0.1:{}/{name}", self.port)
+    }
+
     pub(crate) fn start(&self) {
         let options =
             format!("-p {} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''", self.port);
@@ -82,6 +93,81 @@ impl Postgres {
 }
 
 impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+static DATABASES: std::sync::atomic::AtomicU16 = std::sync::atomic::AtomicU16::new(0);
+
+/// Valkey if it is installed, else Redis, which speaks the same protocol.
+pub(crate) struct ValkeyServer {
+    folder: TempDir,
+    port: u16,
+    child: std::sync::Mutex<Option<std::process::Child>>,
+}
+
+impl ValkeyServer {
+    pub(crate) fn new() -> Self {
+        let server = Self { folder: server_folder(), port: reserved_port(), child: None.into() };
+        server.start();
+        server
+    }
+
+    pub(crate) fn url(&self) -> String {
+        format!("redis://127.0.0.1:{}", self.port)
+    }
+
+    pub(crate) fn start(&self) {
+        let spawn = |program| {
+            let options = format!(
+                "--port {} --bind 127.0.0.1 --appendonly yes --appendfsync always --set-proc-title no --dir",
+                self.port
+            );
+            Command::new(program)
+                .args(options.split(' '))
+                .arg(self.folder.path())
+                .stdout(Stdio::null())
+                .spawn()
+        };
+        *self.child.lock().unwrap() =
+            Some(spawn("valkey-server").or_else(|_| spawn("redis-server")).unwrap());
+        let is_up = (0..1_000).any(|_| {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+            self.ask("PING").is_some_and(|reply| reply == "+PONG")
+        });
+        assert!(is_up);
+    }
+
+    pub(crate) fn stop(&self) {
+        if let Some(mut child) = self.child.lock().unwrap().take() {
+            child.kill().unwrap();
+            child.wait().unwrap();
+        }
+    }
+
+    /// Has it hold its connections and answer nothing, or go on.
+    pub(crate) fn freeze(&self, signal: &str) {
+        let id = self.child.lock().unwrap().as_ref().unwrap().id();
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{signal} {id}")])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
+    /// The first line of the reply to a command.
+    pub(crate) fn ask(&self, command: &str) -> Option<String> {
+        use std::io::{BufRead, BufReader, Write};
+        let mut stream = std::net::TcpStream::connect(("127.0.0.1", self.port)).ok()?;
+        write!(stream, "{command}\r\n").ok()?;
+        BufReader::new(stream).lines().next()?.ok()
+    }
+}
+
+impl Drop for ValkeyServer {
     fn drop(&mut self) {
         self.stop();
     }

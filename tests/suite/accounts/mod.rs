@@ -1,0 +1,49 @@
+//! Accounts. The scenarios named in `contract!` run against every store.
+
+mod durability;
+mod guards;
+mod remote;
+mod routes;
+mod server;
+mod sessions;
+mod shares;
+mod stores;
+mod world;
+
+pub(crate) use self::world::{Backend, SERVICE_KEY, World, service};
+
+/// Runs each scenario on both frameworks, with a new store of each kind.
+macro_rules! contract {
+    ($($scenario:ident),+ $(,)?) => {
+        $(mod $scenario {
+            use $crate::accounts::Backend;
+
+            fn run(backend: Backend) {
+                $crate::harness::on_both(async |host| super::$scenario(host, &backend).await);
+            }
+
+            #[test]
+            fn in_memory() {
+                run(Backend::Memory);
+            }
+
+            #[test]
+            fn on_sqlite() {
+                run(Backend::sqlite());
+            }
+
+            #[test]
+            #[ignore = "needs PostgreSQL: scripts/service-tests"]
+            fn on_postgres() {
+                run(Backend::Postgres($crate::harness::Postgres::new()));
+            }
+
+            #[test]
+            #[ignore = "needs Valkey: scripts/service-tests"]
+            fn on_valkey() {
+                run(Backend::Valkey($crate::harness::ValkeyServer::new()));
+            }
+        })+
+    };
+}
+pub(crate) use contract;

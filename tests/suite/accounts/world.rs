@@ -1,0 +1,145 @@
+use std::time::Duration;
+
+use gatelayer::ManualClock;
+use gatelayer::accounts::{AccountKeys, Accounts, AccountsBuilder};
+use gatelayer::jwt::{Algorithm, Key};
+use gatelayer::stores::{SqlStore, Valkey};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::harness::*;
+
+pub(crate) const SERVICE_KEY: &str = "a-service-key-of-more-than-32-bytes";
+
+pub(crate) enum Backend {
+    Memory,
+    Sqlite(TempDir),
+    Postgres(Postgres),
+    /// For sessions; the rest is in memory.
+    Valkey(ValkeyServer),
+}
+
+impl Backend {
+    pub(crate) fn sqlite() -> Self {
+        Self::Sqlite(tempfile::tempdir().unwrap())
+    }
+
+    /// A builder on an empty store.
+    pub(crate) async fn builder(&self) -> AccountsBuilder {
+        let keys = AccountKeys::new(Key::generate(Algorithm::ES256).unwrap(), key()).unwrap();
+        let builder = Accounts::builder("https://app.example");
+        let url = match self {
+            Self::Memory => return builder,
+            Self::Valkey(server) => {
+                server.ask("FLUSHALL").unwrap();
+                return builder
+                    .keys(keys)
+                    .sessions_in(Valkey::connect(&server.url()).await.unwrap());
+            }
+            Self::Sqlite(folder) => format!(
+                "sqlite://{}/{}.db",
+                folder.path().display(),
+                folder.path().read_dir().unwrap().count()
+            ),
+            Self::Postgres(server) => server.new_database().await,
+        };
+        builder.keys(keys).store(SqlStore::open(&url).await.unwrap())
+    }
+}
+
+/// Accounts on a manual clock, with their routes served.
+pub(crate) struct World {
+    pub(crate) accounts: Accounts,
+    pub(crate) app: Client,
+    clock: ManualClock,
+}
+
+pub(crate) struct Member {
+    pub(crate) id: String,
+    pub(crate) access: String,
+    pub(crate) refresh: String,
+}
+
+impl Member {
+    pub(crate) fn from(reply: &Reply) -> Self {
+        let [id, access, refresh] = ["/user/id", "/tokens/access_token", "/tokens/refresh_token"]
+            .map(|at| reply.string(at));
+        Self { id, access, refresh }
+    }
+}
+
+pub(crate) fn service(app: &Client, method: &str, route: &str) -> Call {
+    app.call(method, &format!("/api/service{route}")).bearer(SERVICE_KEY)
+}
+
+pub(super) fn refresh(app: &Client, token: &str) -> Call {
+    app.post("/api/auth/refresh").json(json!({ "refresh_token": token }))
+}
+
+pub(super) async fn register(app: &Client, identifier: &str) -> Member {
+    Member::from(
+        &service(app, "POST", "/register").json(json!({ "identifier": identifier })).await.is(201),
+    )
+}
+
+pub(super) async fn login(app: &Client, identifier: &str) -> Member {
+    Member::from(
+        &service(app, "POST", "/login").json(json!({ "identifier": identifier })).await.is(200),
+    )
+}
+
+impl World {
+    pub(crate) async fn new(host: &Host, backend: &Backend) -> Self {
+        Self::with(host, backend.builder().await, |_| App::new()).await
+    }
+
+    /// `routes` makes the application's own routes, which come first.
+    pub(crate) async fn with(
+        host: &Host,
+        builder: AccountsBuilder,
+        routes: impl FnOnce(&Accounts) -> App,
+    ) -> Self {
+        let clock = clock_at(2_000_000_000);
+        let accounts = builder.clock(clock.clone()).build().await.unwrap();
+        let app = routes(&accounts)
+            .route("/private", accounts.access_token())
+            .route("/live", accounts.live_access_token())
+            .endpoint("/api/service", accounts.service_routes(SERVICE_KEY).unwrap());
+        let app = if app.has_endpoint("/api/auth") {
+            app
+        } else {
+            app.endpoint("/api/auth", accounts.browser_routes())
+        };
+        Self { app: host.serve(app), accounts, clock }
+    }
+
+    pub(crate) fn wait(&self, seconds: u64) {
+        self.clock.advance(Duration::from_secs(seconds));
+    }
+
+    pub(crate) fn auth(&self, method: &str, route: &str) -> Call {
+        self.app.call(method, &format!("/api/auth{route}"))
+    }
+
+    pub(crate) async fn put(&self, route: &str, body: Value) {
+        service(&self.app, "PUT", route).json(body).await.is(204);
+    }
+
+    pub(crate) async fn patch(&self, id: &str, change: Value) -> Value {
+        service(&self.app, "PATCH", &format!("/users/{id}")).json(change).await.is(200).json()
+    }
+
+    /// A member whose role, named after them, has these rights.
+    pub(crate) async fn member(&self, name: &str, rights: Value) -> Member {
+        let first = register(&self.app, name).await;
+        self.put(&format!("/roles/{name}"), rights).await;
+        self.patch(&first.id, json!({ "role": name })).await;
+        Member::from(&refresh(&self.app, &first.refresh).await.is(200))
+    }
+
+    /// The id and the token of a new share.
+    pub(crate) async fn share(&self, creator: &Member, body: Value) -> (String, String) {
+        let reply = self.auth("POST", "/shares").bearer(&creator.access).json(body).await.is(201);
+        (reply.string("/id"), reply.string("/token"))
+    }
+}

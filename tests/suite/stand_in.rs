@@ -1,0 +1,253 @@
+//! A stand-in for an identity provider, with the habits that each service's documentation describes.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use axum::extract::{Form, State};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
+use gatelayer::accounts::signin::Provider;
+use gatelayer::jwt::{Algorithm, JwtSigner};
+use gatelayer::{Identity, Key, Keys};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use crate::harness::{FAR_FUTURE, listener};
+
+pub(crate) const CLIENT_SECRET: &str = "the-client-secret";
+pub(crate) const PROVIDER_TOKEN: &str = "the-providers-access-token";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Service {
+    Discord,
+    GitHub,
+    Google,
+    OpenId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Fault {
+    Down,
+    Hangs,
+    Html,
+    Huge,
+    Redirects,
+}
+
+type Fields = HashMap<String, String>;
+
+pub(crate) struct Behaviour {
+    pub(crate) service: Service,
+    pub(crate) keys: Vec<Key>,
+    /// Published before the real keys.
+    pub(crate) odd_keys: Vec<Value>,
+    pub(crate) key_fetches: usize,
+    pub(crate) fault: Option<Fault>,
+    /// Changes to the ID token's claims; a null removes one.
+    pub(crate) claims: Value,
+    pub(crate) issuer: String,
+    url: String,
+    /// The authorization requests, by the code that each got.
+    grants: HashMap<String, Fields>,
+}
+
+#[derive(Clone)]
+pub(crate) struct StandIn(Arc<Mutex<Behaviour>>);
+
+pub(crate) fn new_key(id: &str) -> Key {
+    Key::generate(Algorithm::ES256).unwrap().with_id(id)
+}
+
+/// Signs ann's claims with `changes` made; a null removes a claim.
+pub(crate) fn signed(key: &Key, changes: Value) -> String {
+    let signer = JwtSigner::new(key.clone()).edit_claims(move |_, claims| {
+        claims.insert("exp".into(), FAR_FUTURE.into());
+        claims.extend(changes.as_object().unwrap().clone());
+        claims.retain(|_, value| !value.is_null());
+    });
+    signer.sign(&Identity::new("ann")).unwrap().as_str().into()
+}
+
+impl StandIn {
+    pub(crate) fn start(service: Service) -> Self {
+        let listener = tokio::net::TcpListener::from_std(listener()).unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let issuer = match service {
+            Service::Google => "https://accounts.google.com".into(),
+            Service::GitHub => "https://github.com/login/oauth".into(),
+            _ => url.clone(),
+        };
+        let (keys, odd_keys, grants) = (vec![new_key("first")], Vec::new(), HashMap::new());
+        let behaviour = Behaviour {
+            service,
+            keys,
+            odd_keys,
+            key_fetches: 0,
+            fault: None,
+            claims: json!({}),
+            issuer,
+            url,
+            grants,
+        };
+        let stand_in = Self(Arc::new(Mutex::new(behaviour)));
+        let router = Router::new()
+            .route("/.well-known/openid-configuration", get(discovery))
+            .route("/keys", get(key_set))
+            .route("/token", post(token))
+            .route("/user", get(profile))
+            .layer(axum::middleware::from_fn_with_state(stand_in.clone(), misbehave))
+            .with_state(stand_in.clone());
+        tokio::spawn(axum::serve(listener, router).into_future());
+        stand_in
+    }
+
+    pub(crate) fn get(&self) -> MutexGuard<'_, Behaviour> {
+        self.0.lock().unwrap()
+    }
+
+    pub(crate) fn url(&self) -> String {
+        self.get().url.clone()
+    }
+
+    /// The real provider's type, with its endpoints overridden.
+    pub(crate) fn provider(&self, secret: &str) -> Provider {
+        let (url, service) = (self.url(), self.get().service);
+        let provider = match service {
+            Service::OpenId => return Provider::openid(&url, "app", secret).id("p"),
+            Service::Discord => {
+                Provider::discord("app", secret).userinfo_endpoint(format!("{url}/user"))
+            }
+            Service::GitHub => {
+                Provider::github("app", secret).userinfo_endpoint(format!("{url}/user"))
+            }
+            Service::Google => Provider::google("app", secret).jwks_uri(format!("{url}/keys")),
+        };
+        provider
+            .id("p")
+            .authorization_endpoint(format!("{url}/authorize"))
+            .token_endpoint(format!("{url}/token"))
+    }
+
+    /// The user consents to the request at `location`. Gives the callback's path and query.
+    pub(crate) fn consent(&self, location: &str) -> String {
+        let mut this = self.get();
+        assert!(location.starts_with(&format!("{}/authorize?", this.url)), "{location}");
+        let asked: Fields = url::Url::parse(location).unwrap().query_pairs().into_owned().collect();
+        assert_eq!(
+            [&asked["response_type"], &asked["client_id"], &asked["code_challenge_method"]],
+            ["code", "app", "S256"]
+        );
+        let scope = match this.service {
+            Service::Discord => Some("identify"),
+            Service::GitHub => None,
+            Service::Google | Service::OpenId => Some("openid profile"),
+        };
+        assert_eq!(asked.get("scope").map(String::as_str), scope);
+
+        let (code, mut callback) = (
+            format!("the-code-{}", &asked["code_challenge"][..20]),
+            url::Url::parse(&asked["redirect_uri"]).unwrap(),
+        );
+        callback.query_pairs_mut().append_pair("code", &code).append_pair("state", &asked["state"]);
+        if matches!(this.service, Service::GitHub | Service::OpenId) {
+            callback.query_pairs_mut().append_pair("iss", &this.issuer);
+        }
+        this.grants.insert(code, asked);
+        callback[url::Position::BeforePath..].into()
+    }
+}
+
+async fn misbehave(
+    State(this): State<StandIn>,
+    request: axum::extract::Request,
+    next: axum::middleware::Next,
+) -> Response {
+    let fault = this.get().fault;
+    match fault {
+        Some(Fault::Down) => StatusCode::BAD_GATEWAY.into_response(),
+        Some(Fault::Hangs) => std::future::pending().await,
+        Some(Fault::Html) => Html("<h1>Just a moment</h1>").into_response(),
+        Some(Fault::Huge) => format!("{{\"keys\":[]}}{}", " ".repeat(1 << 20)).into_response(),
+        Some(Fault::Redirects) if request.uri().query().is_none() => {
+            Redirect::temporary(&format!("{}?moved", request.uri().path())).into_response()
+        }
+        _ => next.run(request).await,
+    }
+}
+
+async fn discovery(State(this): State<StandIn>) -> Json<Value> {
+    let Behaviour { url, issuer, .. } = &*this.get();
+    Json(json!({
+        "issuer": issuer, "jwks_uri": format!("{url}/keys"), "authorization_response_iss_parameter_supported": true,
+        "authorization_endpoint": format!("{url}/authorize"), "token_endpoint": format!("{url}/token"),
+    }))
+}
+
+async fn key_set(State(this): State<StandIn>) -> Json<Value> {
+    let mut this = this.get();
+    this.key_fetches += 1;
+    let real: Value = serde_json::from_str(&Keys::new(this.keys.clone()).to_jwks()).unwrap();
+    Json(json!({ "keys": ([&this.odd_keys[..], real["keys"].as_array().unwrap()].concat()) }))
+}
+
+/// `Form` refuses any other content type, as Discord does.
+async fn token(
+    State(this): State<StandIn>,
+    headers: HeaderMap,
+    Form(form): Form<Fields>,
+) -> Response {
+    let mut this = this.get();
+    let (is_github, field) =
+        (this.service == Service::GitHub, |name: &str| form.get(name).cloned().unwrap_or_default());
+    let error = |standard: &str, at_github: &str| match is_github {
+        true => Json(json!({ "error": at_github })).into_response(),
+        false => (StatusCode::BAD_REQUEST, Json(json!({ "error": standard }))).into_response(),
+    };
+    if is_github && headers.get("accept").is_none_or(|accept| accept != "application/json") {
+        return format!("access_token={PROVIDER_TOKEN}&scope=&token_type=bearer").into_response();
+    }
+    let is_client = match this.service {
+        Service::OpenId => {
+            headers["authorization"]
+                == format!("Basic {}", BASE64_STANDARD.encode(format!("app:{CLIENT_SECRET}")))
+        }
+        _ => field("client_id") == "app" && field("client_secret") == CLIENT_SECRET,
+    };
+    if !is_client {
+        return error("invalid_client", "incorrect_client_credentials");
+    }
+    let challenge = BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(field("code_verifier")));
+    let fits = |asked: &Fields| {
+        asked["code_challenge"] == challenge && asked["redirect_uri"] == field("redirect_uri")
+    };
+    let Some(asked) = this
+        .grants
+        .remove(&field("code"))
+        .filter(|asked| fits(asked) && field("grant_type") == "authorization_code")
+    else {
+        return error("invalid_grant", "bad_verification_code");
+    };
+    let mut claims = json!({ "iss": this.issuer, "aud": "app", "sub": "42", "name": "Ann", "email": "ann@example.com", "nonce": asked.get("nonce") });
+    claims.as_object_mut().unwrap().extend(this.claims.as_object().unwrap().clone());
+    let id_token = asked.contains_key("nonce").then(|| signed(&this.keys[0], claims));
+    Json(json!({ "access_token": PROVIDER_TOKEN, "token_type": "Bearer", "id_token": id_token }))
+        .into_response()
+}
+
+async fn profile(
+    State(this): State<StandIn>,
+    headers: HeaderMap,
+) -> Result<Json<Value>, StatusCode> {
+    if !headers.contains_key("user-agent")
+        || headers["authorization"] != format!("Bearer {PROVIDER_TOKEN}")
+    {
+        return Err(StatusCode::FORBIDDEN);
+    }
+    Ok(Json(match this.get().service {
+        Service::Discord => json!({ "id": "42", "username": "ann", "global_name": "Ann" }),
+        _ => json!({ "id": 42, "login": "Ann", "name": null }),
+    }))
+}
