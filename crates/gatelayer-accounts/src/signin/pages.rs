@@ -52,7 +52,7 @@ pub trait Pages: Send + Sync + 'static {
             escape_html(page.action()),
             escape_html(page.code())
         );
-        layout("Confirm your sign-in", &form)
+        layout("Finish signing in", &form)
     }
 
     /// When a sign-in fails.

@@ -1,0 +1,90 @@
+//! Keys, tokens and users.
+
+use std::rc::Rc;
+
+use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
+use gatelayer::jwt::{Algorithm, JwtSigner};
+use gatelayer::{Identity, JwtToken, Key, Keys};
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::Fallible;
+
+pub const ISSUER: &str = "https://id.example.com";
+pub const AUDIENCE: &str = "orders-api";
+pub const ROLES: [&str; 3] = ["reader", "writer", "billing"];
+pub const PASSWORD: &str = "correct horse battery";
+
+/// Gives the next request's `Authorization` value.
+pub type Credentials = Box<dyn FnMut() -> String>;
+
+/// What the peers' handlers get.
+#[derive(Clone, Deserialize)]
+pub struct Caller {
+    pub sub: String,
+    pub roles: Vec<String>,
+}
+
+#[derive(Clone)]
+pub struct Signing {
+    pub key: Key,
+    pub secret: String,
+    /// The verifying key, as a JWK Set.
+    pub jwks: String,
+    signer: JwtSigner,
+}
+
+impl Signing {
+    pub fn new(algorithm: Algorithm) -> Fallible<Self> {
+        let secret = Key::generate_text(algorithm)?;
+        let key = Key::from_text(algorithm, &secret)?.with_id("k1");
+        let jwks = if algorithm.is_hmac() {
+            json!({ "keys": [{ "kty": "oct", "alg": "HS256", "kid": "k1", "k": BASE64_URL_SAFE_NO_PAD.encode(&secret) }] }).to_string()
+        } else {
+            Keys::from(key.clone()).to_jwks()
+        };
+        let signer = JwtSigner::new(key.clone()).issuer(ISSUER).audience(AUDIENCE);
+        Ok(Self {
+            key,
+            secret,
+            jwks,
+            signer: signer.edit_claims(|_, claims| drop(claims.remove("permissions"))),
+        })
+    }
+
+    /// The guard with its default settings.
+    pub fn guard(&self) -> JwtToken {
+        let keys = match self.key.algorithm().is_hmac() {
+            true => self.key.clone().into(),
+            false => Keys::from_jwks(&self.jwks).expect("our own key set"),
+        };
+        JwtToken::new(keys).issuer(ISSUER).audience(AUDIENCE)
+    }
+
+    pub fn bearer(&self, user: usize) -> String {
+        let identity =
+            Identity::new(format!("8f14e45f-ceea-467f-a0e6-{user:012}")).with_roles(ROLES);
+        format!("Bearer {}", self.signer.sign(&identity).expect("the key signs").as_str())
+    }
+
+    pub fn endless(&self) -> Credentials {
+        let (signing, mut users) = (self.clone(), 0..);
+        Box::new(move || signing.bearer(users.next().expect("numbers do not run out")))
+    }
+
+    pub fn thousand(&self) -> Rc<[String]> {
+        (0..1_000).map(|user| self.bearer(user)).collect()
+    }
+}
+
+pub fn cycling(values: &Rc<[String]>) -> Credentials {
+    let (values, mut at) = (values.clone(), 0);
+    Box::new(move || {
+        at = (at + 1) % values.len();
+        values[at].clone()
+    })
+}
+
+pub fn basic(user: &str, password: &str) -> String {
+    format!("Basic {}", BASE64_STANDARD.encode(format!("{user}:{password}")))
+}

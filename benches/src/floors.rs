@@ -1,0 +1,64 @@
+//! What no guard can go below: the signature alone, and a layer that checks nothing.
+
+use std::hint::black_box;
+
+use aws_lc_rs::signature::{self, ParsedPublicKey, VerificationAlgorithm};
+use axum::routing::get;
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use gatelayer::Identity;
+use gatelayer::jwt::Algorithm;
+use hmac::{Hmac, KeyInit, Mac};
+
+use crate::Fallible;
+use crate::cases::BATCH;
+use crate::fixtures::{ROLES, Signing};
+use crate::harness::Contender;
+use crate::services::{axum_rounds, on_axum, receive};
+
+fn signed_message(signing: &Signing) -> Fallible<(String, Vec<u8>)> {
+    let bearer = signing.bearer(0);
+    let (message, signature) = bearer["Bearer ".len()..].rsplit_once('.').ok_or("no signature")?;
+    Ok((message.into(), BASE64_URL_SAFE_NO_PAD.decode(signature)?))
+}
+
+pub fn all() -> Fallible<Vec<Contender>> {
+    let identity = axum::Extension(Identity::new("ann").with_roles(ROLES));
+    let route =
+        get(async |who: Identity| receive(who.subject(), who.roles())).route_layer(identity);
+    let mut floors = vec![on_axum(
+        "axum's Extension layer, handing on an identity",
+        axum_rounds(route, BATCH, Box::new(String::new), 200),
+        BATCH,
+    )];
+
+    let signing = Signing::new(Algorithm::HS256)?;
+    let (keyed, (message, tag)) = (
+        Hmac::<sha2::Sha256>::new_from_slice(signing.secret.as_bytes())?,
+        signed_message(&signing)?,
+    );
+    let name = format!("HS256 signature alone, of a {}-byte token", message.len() + 44);
+    floors.push(Contender::function(&name, BATCH, move |_| {
+        assert!(keyed.clone().chain_update(black_box(&message)).verify_slice(&tag).is_ok())
+    }));
+
+    let pairs: [(Algorithm, &'static dyn VerificationAlgorithm); 3] = [
+        (Algorithm::RS256, &signature::RSA_PKCS1_2048_8192_SHA256),
+        (Algorithm::ES256, &signature::ECDSA_P256_SHA256_FIXED),
+        (Algorithm::EdDSA, &signature::ED25519),
+    ];
+    for (algorithm, verification) in pairs {
+        let signing = Signing::new(algorithm)?;
+        let key = ParsedPublicKey::new(
+            verification,
+            pem::parse(signing.key.public_pem().ok_or("no pair")?)?.contents(),
+        )?;
+        let (message, tag) = signed_message(&signing)?;
+        let verify = move |_| assert!(key.verify_sig(message.as_bytes(), &tag).is_ok());
+        floors.push(Contender::function(
+            &format!("{algorithm} signature alone, aws-lc"),
+            20,
+            verify,
+        ));
+    }
+    Ok(floors)
+}

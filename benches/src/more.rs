@@ -1,0 +1,119 @@
+//! Threads, refusals, patterns, and memory under floods.
+
+use std::sync::Barrier;
+
+use gatelayer::http::Method;
+use gatelayer::jwt::Algorithm;
+use gatelayer::{Basic, Guard, MemoryUsers, PasswordHash, Routes, User, allow, role};
+
+use crate::Fallible;
+use crate::cases::BATCH;
+use crate::fixtures::{Credentials, PASSWORD, Signing, basic, cycling};
+use crate::harness::{self, Contender, block_on, median};
+use crate::services::{axum_rounds, guarded, on_axum, ours};
+
+pub fn run() -> Fallible {
+    let signing = Signing::new(Algorithm::HS256)?;
+    memory(&signing)?;
+    threads(&signing);
+    harness::print("Refusals, and a hard pattern", &harness::measure(refusals(&signing)?));
+    Ok(())
+}
+
+fn users() -> MemoryUsers {
+    MemoryUsers::from_iter([User::new("ann", PasswordHash::plain(PASSWORD))])
+}
+
+fn resident_mib() -> Fallible<f64> {
+    let status = std::fs::read_to_string("/proc/self/status")
+        .map_err(|_| "memory is measured on Linux only")?;
+    let kib =
+        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB"));
+    Ok(kib.ok_or("no VmRSS")?.parse::<f64>()? / 1024.0)
+}
+
+fn memory(signing: &Signing) -> Fallible {
+    fn flood(what: &str, mut next_thousand: impl FnMut(usize)) -> Fallible {
+        let before = resident_mib()?;
+        print!("{what:28}");
+        for thousand in 1..=1_000 {
+            next_thousand(thousand);
+            if [100, 250, 500, 1_000].contains(&thousand) {
+                print!(" {:9.1}", resident_mib()? - before);
+            }
+        }
+        println!();
+        Ok(())
+    }
+    println!(
+        "{:28} {:>9} {:>9} {:>9} {:>9}",
+        "Memory grown, MiB, after", "100,000", "250,000", "500,000", "1,000,000"
+    );
+    let mut tokens = axum_rounds(guarded(signing.guard()), 1_000, signing.endless(), 200);
+    flood("distinct tokens", |_| _ = tokens())?;
+
+    // With no address, as else the limit per address would refuse them unrecorded.
+    let passwords = gatelayer::Passwords::new(users());
+    flood("distinct failed names", |thousand| {
+        for name in (0..1_000).map(|n| format!("user-{thousand}-{n}")) {
+            let refusal = block_on(
+                passwords.verify(gatelayer::password::Credentials::new(&name, "guess"), None),
+            );
+            assert!(refusal.is_err_and(|refusal| refusal.status() == 401));
+        }
+    })
+}
+
+/// All threads share one guard and the same 1,000 tokens.
+fn threads(signing: &Signing) {
+    let (guard, tokens) = (signing.guard(), signing.thousand().to_vec());
+    let per_request = |threads: usize| {
+        let together = Barrier::new(threads);
+        let work = || {
+            let mut contender = ours(guard.clone(), BATCH, cycling(&tokens.clone().into()));
+            together.wait();
+            median((0..1_000).map(|_| (contender.round)().nanos).collect())
+        };
+        std::thread::scope(|scope| {
+            let running: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
+            running.into_iter().map(|thread| thread.join().expect("no panic")).sum::<f64>()
+                / threads as f64
+        })
+    };
+    let (one, two): (Vec<_>, Vec<_>) = (0..7).map(|_| (per_request(1), per_request(2))).unzip();
+    let (one, two) = (median(one), median(two));
+    println!(
+        "\nhs256-repeat, the whole request: {one:.0} ns on one thread, {two:.0} ns on each of two: {:.2} times the throughput",
+        2.0 * one / two
+    );
+}
+
+fn refusals(signing: &Signing) -> Fallible<Vec<Contender>> {
+    fn refused(name: &str, guard: impl Guard, value: String, status: u16) -> Contender {
+        let credentials: Credentials = Box::new(move || value.clone());
+        on_axum(name, axum_rounds(guarded(guard), BATCH, credentials, status), BATCH)
+    }
+    let blocked = Basic::new(users());
+    axum_rounds(guarded(blocked.clone()), 10, Box::new(|| basic("ann", "guess")), 401)();
+
+    let table =
+        Routes::new().any(&format!("{}/end", "/:x?".repeat(40)), allow()).otherwise(allow())?;
+    let path = format!("{}/end", "/a".repeat(20));
+    Ok(vec![
+        refused("no token: 401", signing.guard(), String::new(), 401),
+        refused(
+            "a wrong HS256 signature: 401",
+            signing.guard(),
+            Signing::new(Algorithm::HS256)?.bearer(0),
+            401,
+        ),
+        refused("a missing role: 403", signing.guard().and(role("admin")), signing.bearer(0), 403),
+        refused("a throttled password: 429", blocked, basic("ann", "guess"), 429),
+        Contender::function("a match of 40 optional segments", BATCH, move |_| {
+            assert_eq!(
+                table.explain(&Method::GET, &path).expect("a short path")[0].rule(),
+                Some(0)
+            );
+        }),
+    ])
+}
