@@ -15,10 +15,10 @@ use crate::Fallible;
 use crate::fixtures::{Caller, PASSWORD, ROLES, Signing, basic, cycling};
 use crate::harness::{Case, Contender, Round};
 use crate::services::peers::{self, BasicUsers, Decoder};
-use crate::services::{actix, axum_rounds, guarded, on_axum, ours};
+use crate::services::{actix, guarded, on_axum, ours};
 
-/// Small enough for a batch of requests to stay in the processor's cache, as a fresh one is.
-pub const BATCH: usize = 100;
+/// Requests in a round.
+pub const BATCH: usize = 1_000;
 /// For signatures, short rounds keep the contenders under the same conditions.
 const SLOW_BATCH: usize = 20;
 
@@ -79,9 +79,7 @@ fn never_seen(signing: Signing, tokens: Rc<[String]>) -> Round {
             (round, left) = (None, tokens.len() / SLOW_BATCH);
         }
         left -= 1;
-        round.get_or_insert_with(|| {
-            axum_rounds(guarded(signing.guard()), SLOW_BATCH, cycling(&tokens), 200)
-        })()
+        round.get_or_insert_with(|| guarded(signing.guard(), SLOW_BATCH, cycling(&tokens), 200))()
     })
 }
 
@@ -104,7 +102,7 @@ fn basic_case(
     };
     let peer = peers::basic_in_from_fn(
         BasicUsers { users: names.into_iter().map(entry).collect(), verify },
-        users.min(BATCH),
+        if users == 1 { 1 } else { BATCH },
         cycling(&credentials),
     );
     Case {

@@ -3,17 +3,18 @@
 use std::hint::black_box;
 
 use aws_lc_rs::signature::{self, ParsedPublicKey, VerificationAlgorithm};
-use axum::routing::get;
+use axum::handler::HandlerWithoutStateExt;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use gatelayer::Identity;
 use gatelayer::jwt::Algorithm;
 use hmac::{Hmac, KeyInit, Mac};
+use tower::Layer;
 
 use crate::Fallible;
 use crate::cases::BATCH;
 use crate::fixtures::{ROLES, Signing};
 use crate::harness::Contender;
-use crate::services::{axum_rounds, on_axum, receive};
+use crate::services::{on_axum, our_handler, rounds, unread_credentials};
 
 fn signed_message(signing: &Signing) -> Fallible<(String, Vec<u8>)> {
     let bearer = signing.bearer(0);
@@ -23,11 +24,10 @@ fn signed_message(signing: &Signing) -> Fallible<(String, Vec<u8>)> {
 
 pub fn all() -> Fallible<Vec<Contender>> {
     let identity = axum::Extension(Identity::new("ann").with_roles(ROLES));
-    let route =
-        get(async |who: Identity| receive(who.subject(), who.roles())).route_layer(identity);
+    let service = identity.layer(our_handler.into_service());
     let mut floors = vec![on_axum(
         "axum's Extension layer, handing on an identity",
-        axum_rounds(route, BATCH, Box::new(String::new), 200),
+        rounds(service, BATCH, unread_credentials()),
         BATCH,
     )];
 

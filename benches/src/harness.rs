@@ -66,6 +66,29 @@ pub fn timed(calls: usize, run: impl FnOnce()) -> Sample {
     Sample { nanos, allocations: (COUNT.load(Relaxed) - before) as f64 / calls as f64 }
 }
 
+/// Times `serve` on requests that `build` made a moment before, as a server's parser does.
+pub fn timed_requests<R>(
+    credentials: Vec<String>,
+    build: impl Fn(&str) -> R,
+    mut serve: impl AsyncFnMut(R),
+) -> Sample {
+    const AT_A_TIME: usize = 5;
+    let (mut requests, mut time, mut allocations) = (Vec::new(), Duration::ZERO, 0);
+    block_on(async {
+        for chunk in credentials.chunks(AT_A_TIME) {
+            requests.extend(chunk.iter().map(|value| build(value)));
+            let (before, start) = (COUNT.load(Relaxed), Instant::now());
+            for request in requests.drain(..) {
+                serve(request).await;
+            }
+            time += start.elapsed();
+            allocations += COUNT.load(Relaxed) - before;
+        }
+    });
+    let calls = credentials.len() as f64;
+    Sample { nanos: time.as_nanos() as f64 / calls, allocations: allocations as f64 / calls }
+}
+
 pub fn measure(mut contenders: Vec<Contender>) -> Vec<Measured> {
     let mut round = || contenders.iter_mut().map(Contender::net).collect::<Vec<_>>();
     (0..WARM_UP_ROUNDS).for_each(|_| drop(round()));

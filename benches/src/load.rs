@@ -14,7 +14,7 @@ use gatelayer::{GuardLayer, JwtLogin, MemoryUsers, PasswordHash, Passwords, User
 use crate::Fallible;
 use crate::fixtures::{PASSWORD, Signing};
 use crate::harness::median;
-use crate::services::guarded;
+use crate::services::our_handler;
 
 /// Each login has another user, so none is remembered or shared, and each costs a whole Argon2.
 const LOGIN_SCRIPT: &str = r#"
@@ -56,7 +56,7 @@ pub fn run() -> Fallible {
     });
     let app = Router::new()
         .route("/open", get(async || StatusCode::OK))
-        .route("/guarded", guarded(signing.guard()))
+        .route("/guarded", get(our_handler).route_layer(GuardLayer::new(signing.guard())))
         .route_service("/login", GuardLayer::new(login).endpoint());
 
     // One worker, since wrk needs the other core of a small machine.

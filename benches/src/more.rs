@@ -2,6 +2,8 @@
 
 use std::sync::Barrier;
 
+use axum::routing::get;
+use gatelayer::GuardLayer;
 use gatelayer::http::Method;
 use gatelayer::jwt::Algorithm;
 use gatelayer::{Basic, Guard, MemoryUsers, PasswordHash, Routes, User, allow, role};
@@ -10,12 +12,19 @@ use crate::Fallible;
 use crate::cases::BATCH;
 use crate::fixtures::{Credentials, PASSWORD, Signing, basic, cycling};
 use crate::harness::{self, Contender, block_on, median};
-use crate::services::{axum_rounds, guarded, on_axum, ours};
+use crate::services::peers::{self, Decoder};
+use crate::services::{
+    PATH, bare_handler, guarded, on_axum, our_handler, ours, rounds, unread_credentials,
+};
 
 pub fn run() -> Fallible {
     let signing = Signing::new(Algorithm::HS256)?;
     memory(&signing)?;
     threads(&signing);
+    harness::print(
+        "hs256-repeat as a Router's route_layer, which axum boxes",
+        &harness::measure(in_a_router(&signing)?),
+    );
     harness::print("Refusals, and a hard pattern", &harness::measure(refusals(&signing)?));
     Ok(())
 }
@@ -49,7 +58,7 @@ fn memory(signing: &Signing) -> Fallible {
         "{:28} {:>9} {:>9} {:>9} {:>9}",
         "Memory grown, MiB, after", "100,000", "250,000", "500,000", "1,000,000"
     );
-    let mut tokens = axum_rounds(guarded(signing.guard()), 1_000, signing.endless(), 200);
+    let mut tokens = guarded(signing.guard(), 1_000, signing.endless(), 200);
     flood("distinct tokens", |_| _ = tokens())?;
 
     // With no address, as else the limit per address would refuse them unrecorded.
@@ -72,7 +81,7 @@ fn threads(signing: &Signing) {
         let work = || {
             let mut contender = ours(guard.clone(), BATCH, cycling(&tokens.clone().into()));
             together.wait();
-            median((0..1_000).map(|_| (contender.round)().nanos).collect())
+            median((0..200).map(|_| (contender.round)().nanos).collect())
         };
         std::thread::scope(|scope| {
             let running: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
@@ -88,13 +97,33 @@ fn threads(signing: &Signing) {
     );
 }
 
+fn in_a_router(signing: &Signing) -> Fallible<Vec<Contender>> {
+    let routed = |route, credentials| {
+        rounds(axum::Router::new().route(PATH, route).with_state(()), BATCH, credentials)
+    };
+    let tokens = signing.thousand();
+    let contender = |name: &str, route| Contender {
+        name: name.into(),
+        round: routed(route, cycling(&tokens)),
+        bare: Some(routed(get(bare_handler), unread_credentials())),
+    };
+    let decode = axum::middleware::from_fn_with_state(
+        std::sync::Arc::new(Decoder::new(signing)?),
+        peers::decode_bearer,
+    );
+    Ok(vec![
+        contender("gatelayer", get(our_handler).route_layer(GuardLayer::new(signing.guard()))),
+        contender("from_fn + jsonwebtoken", get(peers::handler).route_layer(decode)),
+    ])
+}
+
 fn refusals(signing: &Signing) -> Fallible<Vec<Contender>> {
     fn refused(name: &str, guard: impl Guard, value: String, status: u16) -> Contender {
         let credentials: Credentials = Box::new(move || value.clone());
-        on_axum(name, axum_rounds(guarded(guard), BATCH, credentials, status), BATCH)
+        on_axum(name, guarded(guard, BATCH, credentials, status), BATCH)
     }
     let blocked = Basic::new(users());
-    axum_rounds(guarded(blocked.clone()), 10, Box::new(|| basic("ann", "guess")), 401)();
+    guarded(blocked.clone(), 10, Box::new(|| basic("ann", "guess")), 401)();
 
     let table =
         Routes::new().any(&format!("{}/end", "/:x?".repeat(40)), allow()).otherwise(allow())?;

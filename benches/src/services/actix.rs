@@ -12,7 +12,7 @@ use gatelayer::{Guard, Guarded, Identity};
 use super::peers::{Decoder, receive_caller};
 use super::{HEADERS, PATH, PEER, receive, unread_credentials};
 use crate::fixtures::Credentials;
-use crate::harness::{Contender, Round, block_on, timed};
+use crate::harness::{Contender, Round, block_on, timed_requests};
 
 fn respond(status: StatusCode) -> HttpResponse {
     if status.is_success() {
@@ -28,20 +28,15 @@ fn rounds(
     mut credentials: Credentials,
 ) -> Round {
     let service = block_on(init_service(App::new().service(resource)));
+    let build = |authorization: &str| {
+        let head = HEADERS
+            .iter()
+            .fold(TestRequest::with_uri(PATH), |head, &header| head.insert_header(header));
+        head.insert_header(("authorization", authorization)).peer_addr(PEER).to_request()
+    };
     Box::new(move || {
-        let request = |_| {
-            let head = HEADERS
-                .iter()
-                .fold(TestRequest::with_uri(PATH), |head, &header| head.insert_header(header));
-            head.insert_header(("authorization", credentials())).peer_addr(PEER).to_request()
-        };
-        let requests: Vec<_> = (0..batch).map(request).collect();
-        timed(batch, || {
-            block_on(async {
-                for request in requests {
-                    assert_eq!(service.call(request).await.expect("a response").status(), 200);
-                }
-            });
+        timed_requests((0..batch).map(|_| credentials()).collect(), build, async |request| {
+            assert_eq!(service.call(request).await.expect("a response").status(), 200);
         })
     })
 }

@@ -1,4 +1,4 @@
-//! One route behind each guard, called in process.
+//! One axum handler behind each guard, called in process.
 
 pub mod actix;
 pub mod peers;
@@ -7,14 +7,15 @@ use std::convert::Infallible;
 use std::hint::black_box;
 use std::net::SocketAddr;
 
+use axum::body::Body;
 use axum::extract::ConnectInfo;
+use axum::handler::HandlerWithoutStateExt;
 use axum::http::{Request, Response, StatusCode};
-use axum::routing::{MethodRouter, get};
 use gatelayer::{Guard, GuardLayer, Identity};
-use tower::{Service, ServiceExt};
+use tower::{Layer, Service, ServiceExt};
 
 use crate::fixtures::{Credentials, ROLES};
-use crate::harness::{Contender, Round, block_on, timed};
+use crate::harness::{Contender, Round, timed_requests};
 
 pub const PATH: &str = "/orders";
 const HEADERS: [(&str, &str); 3] =
@@ -27,65 +28,69 @@ pub fn receive<'a>(subject: &str, roles: impl Iterator<Item = &'a str>) -> Statu
     if received { StatusCode::OK } else { StatusCode::INTERNAL_SERVER_ERROR }
 }
 
-/// Requests are built before the clock starts, and each must give `status`.
-pub fn rounds<S, B, R>(
-    mut service: S,
+pub async fn our_handler(who: Identity) -> StatusCode {
+    receive(who.subject(), who.roles())
+}
+
+pub async fn bare_handler() -> StatusCode {
+    StatusCode::OK
+}
+
+/// Each round makes `batch` requests, and each must give `status`.
+pub fn rounds_of<B: Default, R>(
+    mut service: impl Service<Request<B>, Response = Response<R>, Error = Infallible> + 'static,
     batch: usize,
     mut credentials: Credentials,
     status: u16,
-) -> Round
-where
-    S: Service<Request<B>, Response = Response<R>, Error = Infallible> + 'static,
-    B: Default,
-{
+) -> Round {
+    let build = |authorization: &str| {
+        let head = HEADERS
+            .iter()
+            .fold(Request::get(PATH), |head, &(name, value)| head.header(name, value));
+        head.header("authorization", authorization)
+            .extension(ConnectInfo(PEER))
+            .body(B::default())
+            .expect("a request")
+    };
     Box::new(move || {
-        let request = |_| {
-            let head = HEADERS
-                .iter()
-                .fold(Request::get(PATH), |head, &(name, value)| head.header(name, value));
-            head.header("authorization", credentials())
-                .extension(ConnectInfo(PEER))
-                .body(B::default())
-                .expect("a request")
-        };
-        let requests: Vec<_> = (0..batch).map(request).collect();
-        timed(batch, || {
-            block_on(async {
-                for request in requests {
-                    let Ok(ready) = service.ready().await;
-                    let Ok(response) = ready.call(request).await;
-                    assert_eq!(response.status(), status);
-                }
-            });
+        timed_requests((0..batch).map(|_| credentials()).collect(), build, async |request| {
+            let Ok(ready) = service.ready().await;
+            let Ok(response) = ready.call(request).await;
+            assert_eq!(response.status(), status);
         })
     })
 }
 
+pub fn rounds<R>(
+    service: impl Service<Request<Body>, Response = Response<R>, Error = Infallible> + 'static,
+    batch: usize,
+    credentials: Credentials,
+) -> Round {
+    rounds_of(service, batch, credentials, 200)
+}
+
+pub fn guarded(guard: impl Guard, batch: usize, credentials: Credentials, status: u16) -> Round {
+    rounds_of::<Body, _>(
+        GuardLayer::new(guard).layer(our_handler.into_service()),
+        batch,
+        credentials,
+        status,
+    )
+}
+
 /// Like a real token in size, since the bare service drops the header too.
-fn unread_credentials() -> Credentials {
+pub fn unread_credentials() -> Credentials {
     Box::new(|| "x".repeat(320))
 }
 
-pub fn axum_rounds(
-    route: MethodRouter,
-    batch: usize,
-    credentials: Credentials,
-    status: u16,
-) -> Round {
-    let router = axum::Router::new().route(PATH, route).with_state(());
-    rounds::<_, axum::body::Body, _>(router, batch, credentials, status)
-}
-
 pub fn on_axum(name: &str, round: Round, batch: usize) -> Contender {
-    let bare = axum_rounds(get(async || StatusCode::OK), batch, unread_credentials(), 200);
-    Contender { name: name.into(), round, bare: Some(bare) }
-}
-
-pub fn guarded(guard: impl Guard) -> MethodRouter {
-    get(async |who: Identity| receive(who.subject(), who.roles()))
-        .route_layer(GuardLayer::new(guard))
+    Contender {
+        name: name.into(),
+        round,
+        bare: Some(rounds(bare_handler.into_service(), batch, unread_credentials())),
+    }
 }
 
 pub fn ours(guard: impl Guard, batch: usize, credentials: Credentials) -> Contender {
-    on_axum("gatelayer", axum_rounds(guarded(guard), batch, credentials, 200), batch)
+    on_axum("gatelayer", guarded(guard, batch, credentials, 200), batch)
 }

@@ -5,20 +5,21 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::handler::HandlerWithoutStateExt;
 use axum::http::{Extensions, StatusCode};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
-use axum::routing::get;
 use axum_extra::TypedHeader;
 use axum_extra::headers::Authorization;
 use axum_extra::headers::authorization::Basic;
 use jsonwebtoken::{DecodingKey, Validation};
 use jwt_authorizer::{IntoLayer, JwtAuthorizer};
+use tower::Layer;
 use tower_oauth2_resource_server::server::OAuth2ResourceServer;
 use tower_oauth2_resource_server::tenant::TenantConfiguration;
 use tower_oauth2_resource_server::validation::ClaimsValidationSpec;
 
-use super::{PATH, axum_rounds, on_axum, receive, rounds, unread_credentials};
+use super::{bare_handler, on_axum, receive, rounds, rounds_of, unread_credentials};
 use crate::Fallible;
 use crate::backends::{v11, v12};
 use crate::fixtures::{AUDIENCE, Caller, Credentials, ISSUER, Signing};
@@ -30,7 +31,7 @@ pub fn receive_caller(caller: Option<&Caller>) -> StatusCode {
     })
 }
 
-async fn handler(request: Request) -> StatusCode {
+pub async fn handler(request: Request) -> StatusCode {
     receive_caller(request.extensions().get())
 }
 
@@ -67,29 +68,30 @@ pub fn for_tokens(
     ])
 }
 
+pub async fn decode_bearer(
+    State(decoder): State<Arc<Decoder>>,
+    mut request: Request,
+    next: Next,
+) -> Result<Response, StatusCode> {
+    let token = request
+        .headers()
+        .get("authorization")
+        .and_then(|value| value.to_str().ok()?.strip_prefix("Bearer "));
+    let caller = token.and_then(|token| decoder.decode(token)).ok_or(StatusCode::UNAUTHORIZED)?;
+    request.extensions_mut().insert(caller);
+    Ok(next.run(request).await)
+}
+
 fn decode_in_from_fn(
     signing: &Signing,
     batch: usize,
     credentials: Credentials,
 ) -> Fallible<Contender> {
-    async fn check(
-        State(decoder): State<Arc<Decoder>>,
-        mut request: Request,
-        next: Next,
-    ) -> Result<Response, StatusCode> {
-        let token = request
-            .headers()
-            .get("authorization")
-            .and_then(|value| value.to_str().ok()?.strip_prefix("Bearer "));
-        let caller =
-            token.and_then(|token| decoder.decode(token)).ok_or(StatusCode::UNAUTHORIZED)?;
-        request.extensions_mut().insert(caller);
-        Ok(next.run(request).await)
-    }
     let decoder = Decoder::new(signing)?;
     let name = format!("from_fn + jsonwebtoken ({})", decoder.backend);
-    let route = get(handler).route_layer(from_fn_with_state(Arc::new(decoder), check));
-    Ok(on_axum(&name, axum_rounds(route, batch, credentials, 200), batch))
+    let service =
+        from_fn_with_state(Arc::new(decoder), decode_bearer).layer(handler.into_service());
+    Ok(on_axum(&name, rounds(service, batch, credentials), batch))
 }
 
 /// It is on axum 0.7, so that version's bare service is subtracted.
@@ -98,7 +100,8 @@ fn jwt_authorizer(
     batch: usize,
     credentials: Credentials,
 ) -> Fallible<Contender> {
-    use axum_07::routing::{MethodRouter, get};
+    use axum_07::body::Body;
+    use axum_07::handler::HandlerWithoutStateExt as Handler07;
 
     fn caller(extensions: &Extensions) -> Option<&Caller> {
         extensions.get::<jsonwebtoken_9::TokenData<Caller>>().map(|data| &data.claims)
@@ -112,20 +115,23 @@ fn jwt_authorizer(
         .aud(&[AUDIENCE])
         .algs(vec![signing.key.algorithm().name().parse()?]);
     let layer = block_on(builder.validation(validation).build())?.into_layer();
-    let rounds = |route: MethodRouter, credentials| {
-        rounds::<_, axum_07::body::Body, _>(
-            axum_07::Router::new().route(PATH, route).with_state(()),
-            batch,
-            credentials,
-            200,
-        )
-    };
+
     let handler =
         async |request: axum_07::extract::Request| receive_caller(caller(request.extensions()));
     Ok(Contender {
         name: "jwt-authorizer".into(),
-        round: rounds(get(handler).route_layer(layer), credentials),
-        bare: Some(rounds(get(async || StatusCode::OK), unread_credentials())),
+        round: rounds_of::<Body, _>(
+            layer.layer(Handler07::into_service(handler)),
+            batch,
+            credentials,
+            200,
+        ),
+        bare: Some(rounds_of::<Body, _>(
+            Handler07::into_service(bare_handler),
+            batch,
+            unread_credentials(),
+            200,
+        )),
     })
 }
 
@@ -147,10 +153,10 @@ fn oauth2_resource_server(
         tokio::time::sleep(std::time::Duration::from_millis(5)).await;
         server
     })?;
-    let route = get(handler).route_layer(server.into_layer());
+    let service = server.into_layer().layer(handler.into_service());
     Ok(on_axum(
         &format!("tower-oauth2-resource-server ({backend})"),
-        axum_rounds(route, batch, credentials, 200),
+        rounds(service, batch, credentials),
         batch,
     ))
 }
@@ -178,6 +184,6 @@ pub fn basic_in_from_fn(users: BasicUsers, batch: usize, credentials: Credential
     let handler = async |request: Request| {
         receive_caller(request.extensions().get::<Arc<Caller>>().map(|caller| &**caller))
     };
-    let route = get(handler).route_layer(from_fn_with_state(Arc::new(users), check));
-    on_axum("from_fn + axum-extra", axum_rounds(route, batch, credentials, 200), batch)
+    let service = from_fn_with_state(Arc::new(users), check).layer(handler.into_service());
+    on_axum("from_fn + axum-extra", rounds(service, batch, credentials), batch)
 }

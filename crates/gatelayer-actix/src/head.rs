@@ -23,6 +23,7 @@ pub(crate) struct ActixHead<'a> {
 }
 
 impl<'a> ActixHead<'a> {
+    #[inline]
     pub(crate) fn new(request: &'a ServiceRequest) -> Self {
         Self { head: request.head(), params: request.match_info(), method: OnceLock::new() }
     }
@@ -54,8 +55,10 @@ impl Head for ActixHead<'_> {
         self.head.headers.get_all(name).map(HeaderValue::as_bytes).collect()
     }
 
-    fn authorization(&self) -> Values<'_> {
-        self.head.headers.get_all(AUTHORIZATION).map(HeaderValue::as_bytes).collect()
+    #[inline]
+    fn authorization(&self) -> [Option<&[u8]>; 2] {
+        let mut values = self.head.headers.get_all(AUTHORIZATION).map(HeaderValue::as_bytes);
+        [values.next(), values.next()]
     }
 
     fn has_forwarding_header(&self) -> bool {
@@ -89,6 +92,7 @@ pub(crate) struct Left {
 }
 
 impl Left {
+    #[inline]
     pub(crate) fn in_request(request: &ServiceRequest) -> Self {
         let extensions = request.extensions();
         Self {
@@ -98,6 +102,7 @@ impl Left {
         }
     }
 
+    #[inline]
     pub(crate) fn earlier(&self) -> Earlier<'_> {
         Earlier {
             identity: self.identity.as_ref(),
@@ -113,7 +118,7 @@ pub(crate) fn record(caller: Caller, extensions: &mut Extensions) {
         Caller::Known(identity) => drop(extensions.insert(identity)),
         Caller::Anonymous(anonymous) => {
             extensions.remove::<Identity>();
-            extensions.insert(anonymous);
+            extensions.insert(*anonymous);
         }
     }
 }

@@ -18,7 +18,7 @@ pub use crate::identity::Parts as IdentityParts;
 use crate::internal::Internal;
 pub use crate::response::append_headers;
 use crate::verdict::GuestStanding;
-use crate::{Guard, Identity, Refusal, Request, Verdict};
+use crate::{Guard, Identity, Outcome, Refusal, Request, Verdict};
 
 pub type Values<'a> = SmallVec<[&'a [u8]; 2]>;
 
@@ -30,7 +30,8 @@ pub trait Head: Sync {
     fn authority(&self) -> Option<&str>;
     fn is_http2_or_later(&self) -> bool;
     fn header(&self, name: &str) -> Values<'_>;
-    fn authorization(&self) -> Values<'_>;
+    /// The first two values.
+    fn authorization(&self) -> [Option<&[u8]>; 2];
     fn has_forwarding_header(&self) -> bool;
     fn peer(&self) -> Option<IpAddr>;
 }
@@ -103,7 +104,7 @@ pub enum Caller {
     Unchanged,
     Known(Identity),
     /// Replaces an earlier `Identity` too.
-    Anonymous(Anonymous),
+    Anonymous(Box<Anonymous>),
 }
 
 /// Decides at once, if the guard can.
@@ -155,7 +156,19 @@ fn view<'a, H: Head + PathParams>(
     Request { head, params: head, body, holder, proxies: None, stand_in }
 }
 
+#[inline]
 fn conclude(verdict: Verdict, request: &Request<'_>, earlier: Earlier<'_>) -> Decision {
+    match verdict {
+        // By far the commonest, and with none of the rest to think of.
+        Ok(Outcome { identity: Some(identity), extras: None }) if !identity.parts().guest => {
+            log_pass("allow", "identified", request, Some(&identity));
+            Decision::Pass(Pass { caller: Caller::Known(identity), headers: None })
+        }
+        verdict => conclude_in_full(verdict, request, earlier),
+    }
+}
+
+fn conclude_in_full(verdict: Verdict, request: &Request<'_>, earlier: Earlier<'_>) -> Decision {
     let outcome = match request.with_stand_in(verdict) {
         Ok(outcome) => outcome,
         Err(refusal) => return refuse_request(refusal, request, earlier),
@@ -174,24 +187,25 @@ fn conclude(verdict: Verdict, request: &Request<'_>, earlier: Earlier<'_>) -> De
         challenges = extras.challenges;
     }
     let identity = outcome.identity.as_ref().or(request.holder);
-    let subject = identity.filter(|identity| !identity.parts().guest).map(Identity::subject);
-    log_pass("allow", if subject.is_some() { "identified" } else { "anonymous" }, request, subject);
+    let known = identity.filter(|identity| !identity.parts().guest);
+    log_pass("allow", if known.is_some() { "identified" } else { "anonymous" }, request, known);
 
     let caller = match outcome.identity {
         None if earlier.identity.is_some() || earlier.anonymous.is_some() => Caller::Unchanged,
         identity => match identity.or_else(|| request.stand_in.cloned()) {
             Some(identity) if !identity.parts().guest => Caller::Known(identity),
-            guest => Caller::Anonymous(Anonymous { guest, challenges }),
+            guest => Caller::Anonymous(Box::new(Anonymous { guest, challenges })),
         },
     };
     Decision::Pass(Pass { caller, headers })
 }
 
 #[inline]
-fn log_pass(verdict: &str, reason: &str, request: &Request<'_>, subject: Option<&str>) {
+fn log_pass(verdict: &str, reason: &str, request: &Request<'_>, who: Option<&Identity>) {
     tracing::debug!(
         target: "gatelayer",
-        verdict, reason, subject, method = request.method().as_str(), path = request.path(),
+        verdict, reason, subject = who.map(Identity::subject),
+        method = request.method().as_str(), path = request.path(),
         "request accepted"
     );
 }

@@ -14,6 +14,7 @@ impl Clock {
     }
 
     /// The current time.
+    #[inline]
     pub fn now(&self) -> SystemTime {
         match &self.0 {
             None => SystemTime::now(),
@@ -22,8 +23,9 @@ impl Clock {
     }
 
     /// The time since 1970. A clock set before then reads as zero.
+    #[inline]
     pub fn unix_time(&self) -> Duration {
-        self.now().duration_since(UNIX_EPOCH).unwrap_or_default()
+        self.now().duration_since(UNIX_EPOCH).unwrap_or(Duration::ZERO)
     }
 }
 

@@ -79,6 +79,7 @@ impl Identity {
     }
 
     /// The caller's name or id. From a guard that trusts several issuers it is `issuer#subject`.
+    #[inline]
     pub fn subject(&self) -> &str {
         &self.0.subject
     }
@@ -89,21 +90,25 @@ impl Identity {
     }
 
     /// The caller's roles.
+    #[inline]
     pub fn roles(&self) -> impl ExactSizeIterator<Item = &str> {
         self.0.roles.iter().map(CompactString::as_str)
     }
 
     /// The caller's permissions, OAuth scopes included.
+    #[inline]
     pub fn permissions(&self) -> impl ExactSizeIterator<Item = &str> {
         self.0.permissions.iter().map(CompactString::as_str)
     }
 
     /// Whether the caller has exactly this role.
+    #[inline]
     pub fn has_role(&self, role: &str) -> bool {
         self.roles().any(|held| held == role)
     }
 
     /// Whether the caller has exactly this permission or scope.
+    #[inline]
     pub fn has_permission(&self, permission: &str) -> bool {
         self.permissions().any(|held| held == permission)
     }

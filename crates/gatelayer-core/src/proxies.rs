@@ -96,6 +96,7 @@ fn rsplit_unquoted(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
     })
 }
 
+#[inline]
 pub(crate) fn client_address(head: &dyn Head, proxies: Option<&TrustedProxies>) -> Option<IpAddr> {
     static WARNED: AtomicBool = AtomicBool::new(false);
 

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use bytes::Bytes;
 use http::Method;
 
-use crate::adapter::{Head, ParamError, PathParams, Values};
+use crate::adapter::{Head, ParamError, PathParams};
 use crate::body::BodySlot;
 use crate::proxies::client_address;
 use crate::{BodyLimit, Identity, Outcome, Refusal, RefusalKind, TrustedProxies, Verdict};
@@ -60,7 +60,11 @@ impl<'a> Request<'a> {
     /// # Errors
     /// 400 if it is repeated or not UTF-8.
     pub fn header(&self, name: &str) -> Result<Option<&'a str>, Refusal> {
-        let Some(value) = single_header(&self.head.header(name), name)? else { return Ok(None) };
+        let value = match self.head.header(name)[..] {
+            [] => return Ok(None),
+            [value] => value,
+            _ => return Err(repeated("repeated_header", "header", name)),
+        };
         str::from_utf8(value).map(Some).map_err(|_| {
             Refusal::bad_request("header_not_utf8")
                 .with_detail(format!("the header `{name}` is not UTF-8"))
@@ -99,6 +103,7 @@ impl<'a> Request<'a> {
 
     /// The client's address, if the server knows it. Forwarding headers count only under
     /// [`Guard::behind`](crate::Guard::behind).
+    #[inline]
     pub fn client_address(&self) -> Option<IpAddr> {
         client_address(self.head, self.proxies)
     }
@@ -129,6 +134,7 @@ impl<'a> Request<'a> {
     }
 
     /// The identity that earlier guards established.
+    #[inline]
     pub fn identity(&self) -> Option<&'a Identity> {
         self.holder.filter(|identity| !identity.parts().guest)
     }
@@ -137,6 +143,7 @@ impl<'a> Request<'a> {
     ///
     /// # Errors
     /// 401 if there is none.
+    #[inline]
     pub fn require_identity(&self) -> Result<&'a Identity, Refusal> {
         self.identity().ok_or_else(|| Refusal::absent("no_identity"))
     }
@@ -166,7 +173,10 @@ impl<'a> Request<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn authorization(&self) -> Result<Option<&'a [u8]>, Refusal> {
-        single_header(&self.head.authorization(), "Authorization")
+        match self.head.authorization() {
+            [value, None] => Ok(value),
+            _ => Err(repeated("repeated_header", "header", "Authorization")),
+        }
     }
 
     /// The request as the guard after `earlier` sees it.
@@ -199,15 +209,7 @@ impl fmt::Debug for Request<'_> {
     }
 }
 
-#[inline]
-fn single_header<'a>(values: &Values<'a>, name: &str) -> Result<Option<&'a [u8]>, Refusal> {
-    match values[..] {
-        [] => Ok(None),
-        [value] => Ok(Some(value)),
-        _ => Err(repeated("repeated_header", "header", name)),
-    }
-}
-
+#[cold]
 fn repeated(reason: &'static str, what: &str, name: &str) -> Refusal {
     Refusal::bad_request(reason).with_detail(format!("the {what} `{name}` was sent more than once"))
 }

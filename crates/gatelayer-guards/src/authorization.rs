@@ -8,7 +8,7 @@ pub const MAX_CREDENTIAL_BYTES: usize = 16 * 1024;
 
 /// What follows `scheme` in the header. Another scheme is another guard's business, so it counts
 /// as absent.
-#[inline]
+#[inline(always)]
 pub fn credentials_for<'a>(
     request: &Request<'a>,
     scheme: &str,
@@ -16,24 +16,30 @@ pub fn credentials_for<'a>(
 ) -> Result<Option<&'a [u8]>, Refusal> {
     let Some(value) = request.authorization()? else { return Ok(None) };
     check_length(value, max_bytes)?;
-    Ok(match value.trim_ascii().split_at_checked(scheme.len()) {
-        Some((name, rest @ ([] | [b' ' | b'\t', ..])))
-            if name.eq_ignore_ascii_case(scheme.as_bytes()) =>
-        {
-            Some(rest.trim_ascii_start())
-        }
-        _ => None,
+    Ok(match value.strip_prefix(scheme.as_bytes()) {
+        Some([b' ', rest @ ..]) => Some(rest.trim_ascii()),
+        _ => after_any_spelling(value, scheme),
     })
+}
+
+#[cold]
+fn after_any_spelling<'a>(value: &'a [u8], scheme: &str) -> Option<&'a [u8]> {
+    let (name, rest) = value.trim_ascii().split_at_checked(scheme.len())?;
+    let is_scheme =
+        name.eq_ignore_ascii_case(scheme.as_bytes()) && matches!(rest, [] | [b' ' | b'\t', ..]);
+    is_scheme.then(|| rest.trim_ascii_start())
 }
 
 #[inline]
 pub(crate) fn check_length(credentials: &[u8], max_bytes: usize) -> Result<(), Refusal> {
-    if credentials.len() <= max_bytes {
-        return Ok(());
-    }
-    Err(Refusal::too_large("credentials_too_large")
+    if credentials.len() <= max_bytes { Ok(()) } else { Err(too_large(max_bytes)) }
+}
+
+#[cold]
+fn too_large(max_bytes: usize) -> Refusal {
+    Refusal::too_large("credentials_too_large")
         .with_status(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE)
-        .with_detail(format!("the credentials are over the limit of {max_bytes} bytes")))
+        .with_detail(format!("the credentials are over the limit of {max_bytes} bytes"))
 }
 
 /// Adds the challenge of RFC 6750, section 3, that goes with the refusal.

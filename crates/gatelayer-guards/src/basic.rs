@@ -1,5 +1,5 @@
 use base64::Engine;
-use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use base64::engine::general_purpose::{GeneralPurpose, STANDARD, STANDARD_NO_PAD};
 use gatelayer_core::internal::Internal;
 use gatelayer_core::{Guard, Outcome, Refusal, Request, Verdict};
 use http::HeaderValue;
@@ -54,13 +54,9 @@ impl Basic {
     }
 
     #[inline]
-    fn decode(&self, request: &Request<'_>) -> Result<String, Refusal> {
-        let encoded = credentials_for(request, "Basic", self.max_header_bytes)?
-            .ok_or_else(|| Refusal::absent("no_basic_credentials"))?;
-        let engine = if encoded.ends_with(b"=") { &STANDARD } else { &STANDARD_NO_PAD };
-        let bytes = engine.decode(encoded).map_err(|_| malformed())?;
-        Ok(String::from_utf8(bytes)
-            .unwrap_or_else(|latin1| latin1.into_bytes().into_iter().map(char::from).collect()))
+    fn encoded<'a>(&self, request: &Request<'a>) -> Result<&'a [u8], Refusal> {
+        let encoded = credentials_for(request, "Basic", self.max_header_bytes)?;
+        encoded.ok_or_else(|| Refusal::absent("no_basic_credentials"))
     }
 
     fn challenged(&self, refusal: Refusal) -> Refusal {
@@ -72,7 +68,10 @@ impl Basic {
     }
 
     async fn identify(&self, request: &Request<'_>) -> Verdict {
-        let decoded = self.decode(request)?;
+        let encoded = self.encoded(request)?;
+        let decoded =
+            String::from_utf8(engine_for(encoded).decode(encoded).map_err(|_| malformed())?)
+                .unwrap_or_else(|latin1| latin1.into_bytes().into_iter().map(char::from).collect());
         self.passwords
             .verify(split(&decoded)?, request.client_address())
             .await
@@ -80,10 +79,16 @@ impl Basic {
     }
 }
 
+/// Padding must be whole or absent.
+#[inline]
+fn engine_for(encoded: &[u8]) -> &'static GeneralPurpose {
+    if encoded.ends_with(b"=") { &STANDARD } else { &STANDARD_NO_PAD }
+}
+
 #[inline]
 fn split(decoded: &str) -> Result<Credentials<'_>, Refusal> {
-    let (user, password) = decoded.split_once(':').ok_or_else(malformed)?;
-    Ok(Credentials::new(user, password))
+    let colon = decoded.bytes().position(|byte| byte == b':').ok_or_else(malformed)?;
+    Ok(Credentials::new(&decoded[..colon], &decoded[colon + 1..]))
 }
 
 fn malformed() -> Refusal {
@@ -97,12 +102,15 @@ impl Guard for Basic {
 
     #[inline]
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
-        let decoded = match self.decode(request) {
-            Ok(decoded) => decoded,
+        let encoded = match self.encoded(request) {
+            Ok(encoded) => encoded,
             Err(refusal) => return Some(Err(self.challenged(refusal))),
         };
-        let identity =
-            self.passwords.accept_now(split(&decoded).ok()?, request.client_address())?;
+        // Longer credentials, and those in Latin-1, are left to `check`.
+        let mut buffer = [0; 192];
+        let length = engine_for(encoded).decode_slice(encoded, &mut buffer).ok()?;
+        let decoded = str::from_utf8(&buffer[..length]).ok()?;
+        let identity = self.passwords.accept_now(split(decoded).ok()?, request.client_address())?;
         Some(Ok(Outcome::allow_as(identity)))
     }
 }

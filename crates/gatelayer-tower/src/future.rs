@@ -38,6 +38,7 @@ impl<S: Service<Request<B>>, B> ResponseFuture<S, B> {
         Self { state: State::Deciding { step, service } }
     }
 
+    #[inline]
     pub(crate) fn calling(response: S::Future, headers: Option<Box<HeaderMap>>) -> Self {
         Self { state: State::Calling { response, headers } }
     }
@@ -59,6 +60,7 @@ where
 {
     type Output = Result<Response<ResponseBody<ResBody>>, S::Error>;
 
+    #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut state = self.project().state;
         loop {

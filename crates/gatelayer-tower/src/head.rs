@@ -5,8 +5,8 @@ use std::net::{IpAddr, SocketAddr};
 
 use gatelayer_core::Identity;
 use gatelayer_core::adapter::{Caller, Earlier, Head, ParamError, PathParams, Values};
-use http::header::{AUTHORIZATION, FORWARDED};
-use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Method, Request, Uri, Version};
+use http::header::{AUTHORIZATION, FORWARDED, HeaderName};
+use http::{Extensions, HeaderMap, HeaderValue, Method, Request, Uri, Version};
 
 pub(crate) type PeerFn = dyn Fn(&Extensions) -> Option<IpAddr> + Send + Sync;
 
@@ -58,7 +58,7 @@ pub(crate) fn record(caller: Caller, extensions: &mut Extensions) {
         Caller::Known(identity) => drop(extensions.insert(identity)),
         Caller::Anonymous(anonymous) => {
             extensions.remove::<Identity>();
-            extensions.insert(anonymous);
+            extensions.insert(*anonymous);
         }
     }
 }
@@ -93,17 +93,16 @@ impl Head for HttpHead<'_> {
         self.headers.get_all(name).iter().map(HeaderValue::as_bytes).collect()
     }
 
-    fn authorization(&self) -> Values<'_> {
-        let mut values = Values::new();
-        for value in self.headers.get_all(AUTHORIZATION) {
-            values.push(value.as_bytes());
-        }
-        values
+    #[inline]
+    fn authorization(&self) -> [Option<&[u8]>; 2] {
+        let mut values = self.headers.get_all(AUTHORIZATION).into_iter().map(HeaderValue::as_bytes);
+        [values.next(), values.next()]
     }
 
     fn has_forwarding_header(&self) -> bool {
+        // One pass is cheaper than hashing two names, for as many headers as requests have.
         static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
-        self.headers.contains_key(&X_FORWARDED_FOR) || self.headers.contains_key(FORWARDED)
+        self.headers.keys().any(|name| *name == FORWARDED || *name == X_FORWARDED_FOR)
     }
 
     fn peer(&self) -> Option<IpAddr> {

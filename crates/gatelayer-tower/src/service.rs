@@ -44,12 +44,16 @@ where
         self.inner.poll_ready(cx)
     }
 
+    #[inline]
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
         let head = HttpHead::new(&request, &self.shared.peer);
         match adapter::decide_now(&*self.shared.guard, &head, head.earlier()) {
             Some(Decision::Pass(pass)) => {
                 record(pass.caller, request.extensions_mut());
-                ResponseFuture::calling(self.inner.call(request.map(M::untouched)), pass.headers)
+                ResponseFuture::calling(
+                    self.inner.call(M::untouched_request(request)),
+                    pass.headers,
+                )
             }
             Some(Decision::Respond(response)) => ResponseFuture::responding(response),
             None => {

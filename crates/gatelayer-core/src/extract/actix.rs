@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use super::Found;
 use crate::{Claims, Identity, Refusal};
 
+#[inline]
 fn found(extensions: &Extensions) -> Result<Found<'_>, Refusal> {
     Found::new(extensions.get(), || extensions.get())
 }

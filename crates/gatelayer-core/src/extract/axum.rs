@@ -8,6 +8,7 @@ use super::Found;
 use crate::adapter::Anonymous;
 use crate::{Claims, Identity, Refusal};
 
+#[inline]
 fn found(parts: &Parts) -> Result<Found<'_>, Refusal> {
     Found::new(parts.extensions.get(), || parts.extensions.get())
 }

@@ -21,6 +21,7 @@ enum Found<'a> {
 }
 
 impl<'a> Found<'a> {
+    #[inline]
     fn new(
         identity: Option<&'a Identity>,
         anonymous: impl FnOnce() -> Option<&'a Anonymous>,
@@ -34,6 +35,7 @@ impl<'a> Found<'a> {
         })
     }
 
+    #[inline]
     fn identity(self) -> Result<&'a Identity, Refusal> {
         match self {
             Self::Known(identity) => Ok(identity),
@@ -53,6 +55,7 @@ impl<'a> Found<'a> {
     }
 }
 
+#[cold]
 fn logged(refusal: Refusal) -> Refusal {
     refusal.log(None, None);
     refusal

@@ -5,22 +5,30 @@ use std::sync::Arc;
 use gatelayer_core::Refusal;
 use gatelayer_core::adapter::IdentityParts;
 
-use super::json::{Json, wrong_type};
+use super::json::{Json, number, text, wrong_type};
+use super::payload::{Known, Payload};
 
 /// Where a claim is: a name such as `"groups"`, or the way into nested objects, such as
 /// `["realm_access", "roles"]`. Dots and slashes are part of a name, as in Auth0's URL-like names.
 #[derive(Clone, Debug)]
-pub struct ClaimPath(Vec<Box<str>>);
+pub struct ClaimPath {
+    names: Vec<Box<str>>,
+    /// The first name, if the payload has a place for it.
+    known: Option<Known>,
+}
 
 impl From<&str> for ClaimPath {
     fn from(name: &str) -> Self {
-        Self(vec![name.into()])
+        [name].into()
     }
 }
 
 impl From<&[&str]> for ClaimPath {
     fn from(names: &[&str]) -> Self {
-        Self(names.iter().map(|&name| name.into()).collect())
+        Self {
+            names: names.iter().map(|&name| name.into()).collect(),
+            known: names.first().and_then(|name| Known::named(name)),
+        }
     }
 }
 
@@ -32,8 +40,10 @@ impl<const N: usize> From<[&str; N]> for ClaimPath {
 
 impl ClaimPath {
     #[inline]
-    fn find<'j, 'a>(&self, claims: &'j Json<'a>) -> Result<Option<&'j Json<'a>>, Refusal> {
-        self.0.iter().try_fold(Some(claims), |at, name| at.map_or(Ok(None), |at| at.get(name)))
+    fn find<'j, 'a>(&self, claims: &'j Payload<'a>) -> Result<Option<&'j Json<'a>>, Refusal> {
+        let Some((first, nested)) = self.names.split_first() else { return Ok(None) };
+        let top = self.known.map_or_else(|| claims.other(first), |known| claims.get(known));
+        nested.iter().try_fold(top, |at, name| at.map_or(Ok(None), |at| at.get(name)))
     }
 }
 
@@ -46,11 +56,11 @@ pub(super) struct Validity {
 
 impl Validity {
     #[inline]
-    pub(super) fn of(claims: &Json<'_>, leeway: f64) -> Result<Self, Refusal> {
-        claims.number("iat")?;
-        let expires =
-            claims.number("exp")?.ok_or_else(|| Refusal::invalid("token_without_expiry"))?;
-        let not_before = claims.number("nbf")?.unwrap_or(f64::NEG_INFINITY);
+    pub(super) fn of(claims: &Payload<'_>, leeway: f64) -> Result<Self, Refusal> {
+        number(claims.get(Known::Iat))?;
+        let expires = number(claims.get(Known::Exp))?
+            .ok_or_else(|| Refusal::invalid("token_without_expiry"))?;
+        let not_before = number(claims.get(Known::Nbf))?.unwrap_or(f64::NEG_INFINITY);
         Ok(Self { from: not_before - leeway, until: expires + leeway })
     }
 
@@ -93,8 +103,14 @@ impl Default for ClaimRules {
 
 impl ClaimRules {
     #[inline]
-    pub(super) fn check_audience(&self, claims: &Json<'_>) -> Result<(), Refusal> {
-        let Some(named) = claims.get("aud")?.map(Json::items) else {
+    pub(super) fn reads(&self, claim: &str) -> bool {
+        let mut paths = self.subject.iter().chain([&self.roles]).chain(&self.permissions);
+        paths.any(|path| path.names.first().is_some_and(|first| **first == *claim))
+    }
+
+    #[inline]
+    pub(super) fn check_audience(&self, claims: &Payload<'_>) -> Result<(), Refusal> {
+        let Some(named) = claims.get(Known::Aud).map(Json::items) else {
             let expected = !self.audiences.is_empty();
             return if expected { Err(Refusal::invalid("token_without_audience")) } else { Ok(()) };
         };
@@ -113,10 +129,13 @@ impl ClaimRules {
 
     /// Roles and permissions of other types than text are skipped, which can only grant less.
     #[inline]
-    pub(super) fn identity(&self, claims: &Json<'_>) -> Result<IdentityParts, Refusal> {
-        let mut parts = IdentityParts { bearer: true, ..IdentityParts::default() };
+    pub(super) fn fill_identity(
+        &self,
+        claims: &Payload<'_>,
+        parts: &mut IdentityParts,
+    ) -> Result<(), Refusal> {
         // RFC 7519 has `sub` a string; a claim of the application's own may be a number.
-        claims.text("sub")?;
+        text(claims.get(Known::Sub))?;
         if let Some(path) = &self.subject {
             parts.subject = match path.find(claims)? {
                 Some(Json::Text(subject)) if !subject.is_empty() => subject.as_ref().into(),
@@ -125,7 +144,11 @@ impl ClaimRules {
             };
         }
         if let Some(roles) = self.roles.find(claims)? {
-            parts.roles.extend(roles.items().iter().filter_map(Json::as_text).map(Into::into));
+            roles
+                .items()
+                .iter()
+                .filter_map(Json::as_text)
+                .for_each(|role| parts.roles.push(role.into()));
         }
         for path in &self.permissions {
             match path.find(claims)? {
@@ -140,6 +163,6 @@ impl ClaimRules {
                 _ => {}
             }
         }
-        Ok(parts)
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@ use std::fmt;
 use gatelayer_core::Refusal;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
+#[cfg_attr(test, derive(PartialEq))]
 pub(super) enum Json<'a> {
     Null,
     Bool,
@@ -28,24 +29,7 @@ impl<'a> Json<'a> {
         let mut found = members.iter().filter(|(key, _)| key == name).map(|(_, value)| value);
         match (found.next(), found.next()) {
             (value, None) => Ok(value),
-            _ => Err(Refusal::invalid("token_member_repeated")),
-        }
-    }
-
-    /// A member that must be a string if it is there.
-    #[inline]
-    pub(super) fn text(&self, name: &str) -> Result<Option<&str>, Refusal> {
-        self.get(name)?.map(|value| value.as_text().ok_or_else(wrong_type)).transpose()
-    }
-
-    /// A member that must be a number if it is there.
-    #[inline]
-    pub(super) fn number(&self, name: &str) -> Result<Option<f64>, Refusal> {
-        match self.get(name)? {
-            None => Ok(None),
-            Some(&Self::Integer(number)) => Ok(Some(number as f64)),
-            Some(&Self::Float(number)) => Ok(Some(number)),
-            Some(_) => Err(wrong_type()),
+            _ => Err(repeated()),
         }
     }
 
@@ -61,6 +45,29 @@ impl<'a> Json<'a> {
     }
 }
 
+/// A member that must be a string if it is there.
+#[inline]
+pub(super) fn text<'j>(member: Option<&'j Json<'_>>) -> Result<Option<&'j str>, Refusal> {
+    member.map(|value| value.as_text().ok_or_else(wrong_type)).transpose()
+}
+
+/// A member that must be a number if it is there.
+#[inline]
+pub(super) fn number(member: Option<&Json<'_>>) -> Result<Option<f64>, Refusal> {
+    match member {
+        None => Ok(None),
+        Some(&Json::Integer(number)) => Ok(Some(number as f64)),
+        Some(&Json::Float(number)) => Ok(Some(number)),
+        Some(_) => Err(wrong_type()),
+    }
+}
+
+#[cold]
+pub(super) fn repeated() -> Refusal {
+    Refusal::invalid("token_member_repeated")
+}
+
+#[cold]
 pub(super) fn wrong_type() -> Refusal {
     Refusal::invalid("token_member_mistyped")
 }
@@ -76,7 +83,7 @@ struct JsonVisitor;
 /// `Cow<str>` borrows only when it is a field marked so.
 #[derive(serde::Deserialize)]
 #[serde(transparent)]
-struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+pub(super) struct Name<'a>(#[serde(borrow)] pub(super) Cow<'a, str>);
 
 impl<'de> Visitor<'de> for JsonVisitor {
     type Value = Json<'de>;
@@ -122,7 +129,7 @@ impl<'de> Visitor<'de> for JsonVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Json<'de>, A::Error> {
-        let mut members = Vec::with_capacity(8);
+        let mut members = Vec::new();
         while let Some((Name(name), value)) = object.next_entry()? {
             members.push((name, value));
         }

@@ -2,12 +2,15 @@
 
 mod cache;
 mod claims;
+mod compact;
+mod header;
 mod issuer;
 mod json;
 #[cfg(feature = "jwks")]
 mod jwks;
 mod key;
 mod login;
+mod payload;
 mod signer;
 mod sources;
 mod token;

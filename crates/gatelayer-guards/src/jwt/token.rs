@@ -11,6 +11,7 @@ use http::header::CACHE_CONTROL;
 
 use super::cache::TokenCache;
 use super::claims::ClaimRules;
+use super::header::HeaderRules;
 use super::sources::{Found, Sources};
 use super::verifier::{Failure, Verifier};
 use super::{ClaimPath, Issuer, Keys};
@@ -78,7 +79,7 @@ impl JwtToken {
             qualify_subjects: issuers.len() > 1,
             issuers,
             rules: ClaimRules::default(),
-            token_type: None,
+            headers: HeaderRules::default(),
             leeway: None,
             hook: None,
             clock: Clock::system(),
@@ -113,7 +114,7 @@ impl JwtToken {
     /// Requires this `typ` in the header, such as `at+jwt`. By default `JWT`, `at+jwt` and none
     /// are accepted.
     pub fn token_type(self, token_type: impl AsRef<str>) -> Self {
-        self.with(|s| s.verifier.token_type = Some(token_type.as_ref().into()))
+        self.with(|s| s.verifier.headers = HeaderRules::requiring(token_type.as_ref()))
     }
 
     /// Changes how far clocks may differ. By default it is 60 seconds for public keys, and zero

@@ -1,5 +1,6 @@
 //! Turns the text of a token into an identity.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +11,9 @@ use smallvec::SmallVec;
 
 use super::cache::{TokenCache, Verified};
 use super::claims::{ClaimRules, Validity};
-use super::json::Json;
+use super::header::{Header, HeaderRules, decode_text, malformed};
+use super::json::text;
+use super::payload::{Known, Payload};
 use super::{Algorithm, BASE64_URL, Issuer, Key};
 
 const LEEWAY_FOR_OTHERS: Duration = Duration::from_secs(60);
@@ -21,7 +24,7 @@ pub(super) type Hook = dyn Fn(&mut IdentityParts) -> Result<(), Refusal> + Send 
 pub(super) struct Verifier {
     pub(super) issuers: Vec<Issuer>,
     pub(super) rules: ClaimRules,
-    pub(super) token_type: Option<Box<str>>,
+    pub(super) headers: HeaderRules,
     pub(super) leeway: Option<Duration>,
     pub(super) qualify_subjects: bool,
     pub(super) hook: Option<Arc<Hook>>,
@@ -82,34 +85,28 @@ impl Verifier {
             hit.validity.check(now)?;
             return Ok(hit.identity);
         }
-        let verified = self.verify_afresh(token)?;
-        verified.validity.check(now)?;
-        self.cache.insert(token, &verified);
-        Ok(verified.identity)
+        self.verify_afresh(token, now)
     }
 
-    /// Everything but the clock.
-    fn verify_afresh(&self, token: &[u8]) -> Result<Verified, Failure> {
-        let (message, [header, payload, signature]) = split(token).ok_or_else(malformed)?;
-        let mut header_bytes = SmallVec::<[u8; 128]>::new();
-        let header = decode_into(header, &mut header_bytes)?;
-        let header =
-            str::from_utf8(header).ok().and_then(Json::parse_object).ok_or_else(malformed)?;
-        let algorithm = self.check_header(&header)?;
+    fn verify_afresh(&self, token: &[u8], now: f64) -> Result<Identity, Failure> {
+        let (message, [encoded_header, payload, signature]) = split(token).ok_or_else(malformed)?;
+        let header = self.headers.read(encoded_header)?;
 
         // The claims come first, because `iss` says whose keys may be tried.
-        let payload = BASE64_URL.decode(payload).map_err(|_| malformed())?;
-        let payload = String::from_utf8(payload).map_err(|_| malformed())?;
-        let claims = Json::parse_object(&payload).ok_or_else(malformed)?;
-        let iss = claims.text("iss")?;
+        let payload = decode_text(payload)?;
+        let mut claims = Payload::default();
+        claims.read(&payload, |name| self.rules.reads(name))?;
+        let iss = text(claims.get(Known::Iss))?;
         let index = self.find_issuer(iss)?;
         let issuer = &self.issuers[index];
 
         let generation = issuer.keys.generation();
         let keys = issuer.keys.load();
-        let mut signature_bytes = SmallVec::<[u8; 64]>::new();
-        let signature = decode_into(signature, &mut signature_bytes)?;
-        let kid = header.text("kid")?;
+        let mut buffer =
+            SmallVec::<[u8; 128]>::from_elem(0, base64::decoded_len_estimate(signature.len()));
+        let length = BASE64_URL.decode_slice(signature, &mut buffer).map_err(|_| malformed())?;
+        let (signature, Header { algorithm, kid }) = (&buffer[..length], &*header);
+        let (algorithm, kid) = (*algorithm, kid.as_deref());
         let is_named = |key: &&Key| kid.is_none() || key.id().is_none() || key.id() == kid;
         let mut candidates =
             keys.iter().filter(is_named).filter(|key| key.algorithm() == algorithm);
@@ -121,11 +118,16 @@ impl Verifier {
             return Err(why_no_key_fits(keys.iter().filter(is_named), algorithm).into());
         };
 
+        if let Cow::Owned(new) = header {
+            self.headers.remember(encoded_header, new);
+        }
+
         // Whoever can sign with the key has the same clock as the one who did.
         let usual_leeway = if key.can_sign() { Duration::ZERO } else { LEEWAY_FOR_OTHERS };
         let validity = Validity::of(&claims, self.leeway.unwrap_or(usual_leeway).as_secs_f64())?;
         self.rules.check_audience(&claims)?;
-        let mut parts = self.rules.identity(&claims)?;
+        let mut parts = IdentityParts { bearer: true, ..IdentityParts::default() };
+        self.rules.fill_identity(&claims, &mut parts)?;
         let known_name = issuer.names.first().or(self.rules.issuer.as_ref());
         if self.qualify_subjects && known_name.is_none() {
             // A token's own `iss` could claim any other issuer's subjects.
@@ -135,42 +137,29 @@ impl Verifier {
         parts.issuer = known_name.cloned().or_else(|| iss.map(Into::into));
         drop(claims);
         parts.claims = Some(payload);
-        Ok(Verified { identity: self.finish(parts)?, validity, issuer: index, generation })
+        self.finish(&mut parts)?;
+        validity.check(now)?;
+        let identity = Identity::from_parts(parts);
+        if !algorithm.is_hmac() || self.cache.has_seen(signature) {
+            self.cache.insert(token, || Verified {
+                identity: identity.clone(),
+                validity,
+                issuer: index,
+                generation,
+            });
+        }
+        Ok(identity)
     }
 
     #[inline]
-    fn finish(&self, mut parts: IdentityParts) -> Result<Identity, Refusal> {
+    fn finish(&self, parts: &mut IdentityParts) -> Result<(), Refusal> {
         if self.qualify_subjects {
             // With a `#` in the issuer, two different pairs could be spelled alike.
             let issuer = parts.issuer.as_ref().filter(|issuer| !issuer.contains('#'));
             let issuer = issuer.ok_or_else(|| Refusal::invalid("token_issuer_wrong"))?;
             parts.subject = format!("{issuer}#{}", parts.subject).into();
         }
-        if let Some(hook) = &self.hook {
-            hook(&mut parts)?;
-        }
-        Ok(Identity::from_parts(parts))
-    }
-
-    #[inline]
-    fn check_header(&self, header: &Json<'_>) -> Result<Algorithm, Refusal> {
-        if header.get("crit")?.is_some() {
-            return Err(Refusal::invalid("token_critical_header"));
-        }
-        let named = header.text("typ")?.map(|typ| match typ.split_once('/') {
-            Some((prefix, short)) if prefix.eq_ignore_ascii_case("application") => short,
-            _ => typ,
-        });
-        let is = |expected: &str| named.is_some_and(|named| named.eq_ignore_ascii_case(expected));
-        let type_fits = match &self.token_type {
-            Some(required) => is(required),
-            None => named.is_none() || is("JWT") || is("at+jwt"),
-        };
-        if !type_fits {
-            return Err(Refusal::invalid("token_type_wrong"));
-        }
-        let algorithm = header.text("alg")?.and_then(Algorithm::from_name);
-        algorithm.ok_or_else(|| Refusal::invalid("token_algorithm_wrong"))
+        self.hook.as_ref().map_or(Ok(()), |hook| hook(parts))
     }
 
     #[inline]
@@ -184,20 +173,10 @@ impl Verifier {
 /// The signed part, and the three parts. A further dot fails later, as it is not base64.
 #[inline]
 fn split(token: &[u8]) -> Option<(&[u8], [&[u8]; 3])> {
-    let last = token.iter().rposition(|&byte| byte == b'.')?;
+    let last = memchr::memrchr(b'.', token)?;
     let (message, signature) = (&token[..last], &token[last + 1..]);
-    let first = message.iter().position(|&byte| byte == b'.')?;
+    let first = memchr::memchr(b'.', message)?;
     Some((message, [&message[..first], &message[first + 1..], signature]))
-}
-
-#[inline]
-fn decode_into<'b, A: smallvec::Array<Item = u8>>(
-    encoded: &[u8],
-    buffer: &'b mut SmallVec<A>,
-) -> Result<&'b [u8], Refusal> {
-    *buffer = SmallVec::from_elem(0, base64::decoded_len_estimate(encoded.len()));
-    let length = BASE64_URL.decode_slice(encoded, buffer).map_err(|_| malformed())?;
-    Ok(&buffer[..length])
 }
 
 fn why_no_key_fits<'k>(named: impl Iterator<Item = &'k Key>, algorithm: Algorithm) -> Refusal {
@@ -206,8 +185,4 @@ fn why_no_key_fits<'k>(named: impl Iterator<Item = &'k Key>, algorithm: Algorith
         Some(false) => "token_algorithm_wrong",
         None => "token_key_unknown",
     })
-}
-
-fn malformed() -> Refusal {
-    Refusal::invalid("token_malformed")
 }

@@ -33,7 +33,7 @@ impl<'a> Credentials<'a> {
         !self.user.is_empty()
             && !self.password.is_empty()
             && !self.user.bytes().any(|byte| byte.is_ascii_control())
-            && !self.password.as_bytes().contains(&0)
+            && memchr::memchr(0, self.password.as_bytes()).is_none()
     }
 }
 

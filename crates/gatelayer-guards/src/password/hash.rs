@@ -30,9 +30,16 @@ pub struct PasswordHash(Arc<Stored>);
 
 opaque_debug!(PasswordHash);
 
+type Block = [u8; 32];
+
 enum Stored {
-    /// Plain text is kept this way too, so that comparing takes the same time for any length.
-    Sha256([u8; 32]),
+    /// Short plain text, padded so that comparing takes the same time for any length. The digest
+    /// is what longer plain text is kept as.
+    Plain {
+        padded: Block,
+        digest: Block,
+    },
+    Sha256(Block),
     /// `cost` is a rough time in microseconds, only good for ranking hashes.
     Argon2 {
         text: String,
@@ -98,7 +105,10 @@ impl PasswordHash {
 
     /// A password that is kept as plain text, such as one in a configuration file.
     pub fn plain(password: &str) -> Self {
-        Self(Arc::new(Stored::Sha256(Sha256::digest(password).into())))
+        let digest = Sha256::digest(password).into();
+        Self(Arc::new(
+            pad(password).map_or(Stored::Sha256(digest), |padded| Stored::Plain { padded, digest }),
+        ))
     }
 
     /// A hash that no password matches, for a user who signs in some other way.
@@ -109,7 +119,7 @@ impl PasswordHash {
     /// The text to store, which [`parse`](Self::parse) reads. `None` for an unusable hash.
     pub fn encoded(&self) -> Option<String> {
         match &*self.0 {
-            Stored::Sha256(digest) => Some(hex::encode(digest)),
+            Stored::Plain { digest, .. } | Stored::Sha256(digest) => Some(hex::encode(digest)),
             Stored::Argon2 { text, .. } | Stored::Bcrypt { text, .. } => Some(text.clone()),
             Stored::Unusable => None,
         }
@@ -119,7 +129,10 @@ impl PasswordHash {
     /// [`Passwords::verify`](super::Passwords::verify).
     pub fn matches(&self, password: &str) -> bool {
         match &*self.0 {
-            Stored::Sha256(digest) => equal(digest, &Sha256::digest(password).into()),
+            Stored::Plain { padded, .. } => {
+                pad(password).is_some_and(|given| constant_time_eq(padded, &given))
+            }
+            Stored::Sha256(digest) => constant_time_eq(digest, &Sha256::digest(password).into()),
             Stored::Argon2 { text, .. } => phc::PasswordHash::new(text).is_ok_and(|hash| {
                 Argon2::default().verify_password(password.as_bytes(), &hash).is_ok()
             }),
@@ -136,7 +149,7 @@ impl PasswordHash {
     pub(super) fn slow_text(&self) -> Option<&str> {
         match &*self.0 {
             Stored::Argon2 { text, .. } | Stored::Bcrypt { text, .. } => Some(text),
-            Stored::Sha256(_) | Stored::Unusable => None,
+            Stored::Plain { .. } | Stored::Sha256(_) | Stored::Unusable => None,
         }
     }
 
@@ -156,16 +169,27 @@ impl PasswordHash {
     fn cost(&self) -> u64 {
         match *self.0 {
             Stored::Argon2 { cost, .. } | Stored::Bcrypt { cost, .. } => cost,
-            Stored::Sha256(_) => 1,
+            Stored::Sha256(_) => 2,
+            Stored::Plain { .. } => 1,
             Stored::Unusable => 0,
         }
     }
 }
 
+/// The text, zeros, and its length.
+#[inline]
+fn pad(text: &str) -> Option<Block> {
+    let mut block = [0; 32];
+    let [room @ .., length] = &mut block;
+    room.get_mut(..text.len())?.copy_from_slice(text.as_bytes());
+    *length = text.len() as u8;
+    Some(block)
+}
+
 /// Compares word by word: `subtle` puts a barrier after each element, and bytes would need 32.
 #[inline]
-fn equal(a: &[u8; 32], b: &[u8; 32]) -> bool {
-    let words = |bytes: &[u8; 32]| -> [u64; 4] {
+pub(crate) fn constant_time_eq(a: &Block, b: &Block) -> bool {
+    let words = |bytes: &Block| -> [u64; 4] {
         std::array::from_fn(|at| u64::from_ne_bytes(bytes.as_chunks().0[at]))
     };
     words(a).ct_eq(&words(b)).into()
@@ -192,6 +216,23 @@ mod tests {
     #[test]
     fn the_default_decoy_costs_what_a_new_hash_does() {
         assert_eq!(PasswordHash::default_decoy().cost(), PasswordHash::new("x").unwrap().cost());
+    }
+
+    #[test]
+    fn plain_text_of_any_length_matches_only_itself() {
+        for length in [1, 30, 31, 32, 33, 200] {
+            let (password, shorter) = ("x".repeat(length), "x".repeat(length - 1));
+            let hash = PasswordHash::plain(&password);
+            assert!(
+                hash.matches(&password)
+                    && PasswordHash::parse(&hash.encoded().unwrap()).unwrap().matches(&password)
+            );
+            for other in
+                [format!("{password}\0"), format!("{password}x"), format!("{shorter}y"), shorter]
+            {
+                assert!(!hash.matches(&other), "{length}");
+            }
+        }
     }
 
     #[test]

@@ -7,5 +7,7 @@ mod passwords;
 mod slow;
 
 pub use check::{Credentials, PasswordCheck};
+#[cfg(feature = "jwt")]
+pub(crate) use hash::constant_time_eq;
 pub use hash::{HashAlgorithm, PasswordHash};
 pub use passwords::Passwords;

@@ -51,6 +51,7 @@ impl MemoryUsers {
         self.read().costliest.clone()
     }
 
+    #[inline]
     fn read(&self) -> RwLockReadGuard<'_, Table> {
         self.0.read().unwrap_or_else(PoisonError::into_inner)
     }

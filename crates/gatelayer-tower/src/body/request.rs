@@ -110,6 +110,11 @@ pub trait HandOn<B: Body>: sealed::Sealed + 'static {
 
     #[doc(hidden)]
     fn replayed(body: ReplayBody<B>) -> Option<Self::Body>;
+
+    #[doc(hidden)]
+    fn untouched_request(request: http::Request<B>) -> http::Request<Self::Body> {
+        request.map(Self::untouched)
+    }
 }
 
 mod sealed {
@@ -131,6 +136,12 @@ impl<B: Body + Send + 'static> HandOn<B> for SameBody {
 
     fn untouched(body: B) -> B {
         body
+    }
+
+    // `map` would copy the whole head.
+    #[inline]
+    fn untouched_request(request: http::Request<B>) -> http::Request<B> {
+        request
     }
 
     #[cfg(not(feature = "axum"))]

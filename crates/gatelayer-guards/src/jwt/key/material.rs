@@ -10,6 +10,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::{Sha256, Sha384, Sha512};
 
 use super::Algorithm;
+use crate::password::constant_time_eq;
 
 const RSA_MODULUS_BYTES: std::ops::RangeInclusive<usize> = 256..=1024;
 
@@ -121,7 +122,10 @@ impl Material {
     #[inline]
     pub(super) fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
         match self {
-            Self::Hs256(mac) => mac.clone().chain_update(message).verify_slice(signature).is_ok(),
+            Self::Hs256(mac) => {
+                let tag = mac.clone().chain_update(message).finalize().into_bytes().into();
+                signature.try_into().is_ok_and(|signature| constant_time_eq(&tag, signature))
+            }
             Self::Hs384(mac) => mac.clone().chain_update(message).verify_slice(signature).is_ok(),
             Self::Hs512(mac) => mac.clone().chain_update(message).verify_slice(signature).is_ok(),
             Self::Pair { public, .. } => public.verify_sig(message, signature).is_ok(),

@@ -1,0 +1,89 @@
+//! A token's header.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use base64::Engine;
+use gatelayer_core::Refusal;
+
+use super::json::{Json, text};
+use super::{Algorithm, BASE64_URL};
+
+#[derive(Clone)]
+pub(super) struct Header {
+    pub(super) algorithm: Algorithm,
+    pub(super) kid: Option<Box<str>>,
+}
+
+/// The rules on headers. An issuer's tokens share a few headers, which are known by their bytes.
+#[derive(Default)]
+pub(super) struct HeaderRules {
+    required_type: Option<Box<str>>,
+    known: [OnceLock<(Box<[u8]>, Header)>; 8],
+}
+
+impl Clone for HeaderRules {
+    fn clone(&self) -> Self {
+        Self { required_type: self.required_type.clone(), ..Self::default() }
+    }
+}
+
+impl HeaderRules {
+    pub(super) fn requiring(token_type: &str) -> Self {
+        Self { required_type: Some(token_type.into()), ..Self::default() }
+    }
+
+    #[inline]
+    pub(super) fn read(&self, encoded: &[u8]) -> Result<Cow<'_, Header>, Refusal> {
+        match self.known.iter().map_while(OnceLock::get).find(|(known, _)| **known == *encoded) {
+            Some((_, header)) => Ok(Cow::Borrowed(header)),
+            None => self.parse(encoded).map(Cow::Owned),
+        }
+    }
+
+    /// Only for the header of a verified token, so that strangers cannot take the places.
+    pub(super) fn remember(&self, encoded: &[u8], header: Header) {
+        if let Some(free) = self.known.iter().find(|place| place.get().is_none()) {
+            free.get_or_init(|| (encoded.into(), header));
+        }
+    }
+
+    fn parse(&self, encoded: &[u8]) -> Result<Header, Refusal> {
+        let decoded = decode_text(encoded)?;
+        let header = Json::parse_object(&decoded).ok_or_else(malformed)?;
+        if header.get("crit")?.is_some() {
+            return Err(Refusal::invalid("token_critical_header"));
+        }
+        let named = text(header.get("typ")?)?.map(|typ| match typ.split_once('/') {
+            Some((prefix, short)) if prefix.eq_ignore_ascii_case("application") => short,
+            _ => typ,
+        });
+        let is = |expected: &str| named.is_some_and(|named| named.eq_ignore_ascii_case(expected));
+        let type_fits = match &self.required_type {
+            Some(required) => is(required),
+            None => named.is_none() || is("JWT") || is("at+jwt"),
+        };
+        if !type_fits {
+            return Err(Refusal::invalid("token_type_wrong"));
+        }
+        let algorithm = text(header.get("alg")?)?.and_then(Algorithm::from_name);
+        Ok(Header {
+            algorithm: algorithm.ok_or_else(|| Refusal::invalid("token_algorithm_wrong"))?,
+            kid: text(header.get("kid")?)?.map(Into::into),
+        })
+    }
+}
+
+#[inline]
+pub(super) fn decode_text(encoded: &[u8]) -> Result<String, Refusal> {
+    // Not `decode`, whose zeroed allocation bypasses the allocator's fast path.
+    let mut bytes = encoded.to_vec();
+    let length = BASE64_URL.decode_slice(encoded, &mut bytes).map_err(|_| malformed())?;
+    bytes.truncate(length);
+    String::from_utf8(bytes).map_err(|_| malformed())
+}
+
+#[cold]
+pub(super) fn malformed() -> Refusal {
+    Refusal::invalid("token_malformed")
+}
