@@ -78,7 +78,7 @@ impl fmt::Display for Diagnostic {
 pub struct ConfigError(Vec<Diagnostic>);
 
 impl ConfigError {
-    /// The errors and warnings, in the order of the file.
+    /// The first thousand errors and warnings, in the order of the file.
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.0
     }
@@ -105,13 +105,20 @@ impl fmt::Debug for ConfigError {
 
 impl Error for ConfigError {}
 
+const MAX_DIAGNOSTICS: usize = 1_000;
+
 /// Collects diagnostics, so that one run shows them all.
 #[derive(Default)]
 pub(crate) struct Report(Vec<Diagnostic>);
 
 impl Report {
     pub(crate) fn add(&mut self, diagnostic: Diagnostic) {
-        self.0.push(diagnostic);
+        // Past the limit only the first error still matters, since it refuses the file.
+        if self.0.len() < MAX_DIAGNOSTICS
+            || diagnostic.is_error && !self.0.iter().rev().any(Diagnostic::is_error)
+        {
+            self.0.push(diagnostic);
+        }
     }
 
     /// The value, or `None` with the error noted.

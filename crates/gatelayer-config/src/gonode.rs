@@ -6,6 +6,7 @@ use gatelayer_core::routes::Rule;
 use gatelayer_core::{BoxGuard, Guard, Identity, Response};
 use gatelayer_guards::jwt::{Algorithm, JwtLogin, JwtSigner, JwtToken, Key, SignedToken};
 use http::{HeaderName, HeaderValue, Method, StatusCode};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -98,7 +99,13 @@ fn exact_path(path: &str) -> Result<Rule, String> {
     if !path.starts_with('/') {
         return Err("must start with `/`".into());
     }
-    expression(&format!("^{}$", regex::escape(path))).map(|rule| rule.method(Method::POST))
+    // Every reading must find the login, the one as sent included.
+    let spelled = |c: char| match c.encode_utf8(&mut [0; 4]) {
+        text if c.is_ascii_graphic() => regex::escape(text),
+        text => format!("(?:{text}|(?i:{}))", utf8_percent_encode(text, NON_ALPHANUMERIC)),
+    };
+    expression(&format!("^{}$", path.chars().map(spelled).collect::<String>()))
+        .map(|rule| rule.method(Method::POST))
 }
 
 fn expression(text: &str) -> Result<Rule, String> {
@@ -196,7 +203,9 @@ impl Row for Token {
             .accept_query("access_token")
             .clock(backends.clock.clone());
         let guard = (self.0.users(backends)?.reload)(token).render(|refusal, _| {
-            refusal.kind().is_unauthenticated().then(|| refused("Unable to validate the token"))
+            (refusal.kind().is_unauthenticated()
+                || matches!(refusal.reason(), "token_sent_twice" | "repeated_query_parameter"))
+            .then(|| refused("Unable to validate the token"))
         });
         Ok(guard.boxed())
     }

@@ -105,7 +105,8 @@ impl Loader {
                 .into());
         }
         let text = text::decode(contents.as_ref()).map_err(|cause| place.error(cause))?;
-        let source = Source { text: &text, place: &place, max_depth: self.max_depth };
+        let source =
+            Source { text: &text, place: &place, max_depth: self.max_depth, values: 0.into() };
         let tree = match format {
             Format::Webstudio => json::parse(&source),
             Format::Ws4sqlite => yaml::parse(&source),

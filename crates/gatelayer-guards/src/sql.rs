@@ -18,6 +18,9 @@ pub fn number_placeholders(
 ) -> Result<String, SetupError> {
     let unfit = |why: &str| SetupError::new(format!("the query {why}"));
     let (mut numbered, mut found) = (String::new(), vec![false; names.len()]);
+    if sql.contains('\0') {
+        return Err(unfit("has a NUL, at which SQLite would stop reading"));
+    }
     let (mut rest, mut ended) = (sql, false);
     while !rest.is_empty() {
         let (token, length) =
@@ -29,6 +32,15 @@ pub fn number_placeholders(
             _ if ended => return Err(unfit("has more than one statement")),
             Token::End => ended = true,
             Token::Blank | Token::Other => numbered.push_str(text),
+            // The end of a slice, as in `list[1:n]`.
+            Token::Placeholder
+                if dialect == Dialect::Postgres
+                    && rest.starts_with(']')
+                    && numbered.ends_with(is_word)
+                    && text.strip_prefix(':').is_some_and(|name| !names.contains(&name)) =>
+            {
+                numbered.push_str(text);
+            }
             Token::Placeholder => {
                 let named = names.iter().position(|&name| text.strip_prefix(':') == Some(name));
                 let index =
@@ -46,6 +58,40 @@ pub fn number_placeholders(
         Some(missing) => Err(unfit(&format!("lacks the placeholder :{}", names[missing]))),
         None => Ok(numbered),
     }
+}
+
+/// A query whose every row grants, with `:user` as `$1` and `:password` as `$2`. The two usual ways
+/// to write one that has a row for any password are refused.
+pub fn password_query(sql: &str, dialect: Dialect) -> Result<String, SetupError> {
+    let numbered = number_placeholders(sql, dialect, &["user", "password"])?;
+    // Each word, and whether it is outside all parentheses.
+    let (mut words, mut rest, mut depth) = (Vec::new(), &*numbered, 0);
+    while let Some((token, length)) = next_token(rest, dialect).filter(|_| !rest.is_empty()) {
+        let text;
+        (text, rest) = rest.split_at(length);
+        depth += i64::from(text == "(") - i64::from(text == ")");
+        words.extend(
+            (!matches!(token, Token::Blank)).then(|| (text.to_ascii_lowercase(), depth == 0)),
+        );
+    }
+    let find = |keywords: &[&str]| {
+        words.iter().position(|(word, outside)| *outside && keywords.contains(&&**word))
+    };
+    let (columns, conditions) = words.split_at(find(&["from", "where"]).unwrap_or(words.len()));
+    let aggregates = columns.windows(2).any(|pair| {
+        pair[0].1
+            && pair[1].0 == "("
+            && ["count", "sum", "avg", "max", "min", "total"].contains(&&*pair[0].0)
+    });
+    let only_selected = !conditions.iter().any(|(word, _)| word == "$2");
+    if find(&["select"]) == Some(0)
+        && (only_selected || aggregates && find(&["group", "having"]).is_none())
+    {
+        return Err(SetupError::new(
+            "any row grants, and the query gives one for a wrong password too; write `SELECT 1 FROM … WHERE …`",
+        ));
+    }
+    Ok(numbered)
 }
 
 enum Token {
@@ -130,7 +176,7 @@ mod tests {
             (Postgres, "x::user, ':user''s ;', \":user\" -- :user\n/* /* :user */ :user */"),
             (
                 Postgres,
-                r"E'\':user', e'a''\':user', $$:user$$, $é$ $$ :user $é$, a$b, data ? 'k', list[1:2]",
+                r"E'\':user', e'a''\':user', $$:user$$, $é$ $$ :user $é$, a$b, data ? 'k', list[1:2], list[1:n]",
             ),
             (Sqlite, r"[:user], `:user`, '\', ':user' /* /* :user */"),
         ] {
@@ -143,6 +189,21 @@ mod tests {
     }
 
     #[test]
+    fn a_query_that_always_has_a_row_is_refused() {
+        let condition = "u = :user AND p = :password";
+        for (sql, is_safe) in [
+            (format!("/* x */ select COUNT (*) FROM shaving WHERE {condition}"), false),
+            (format!("SELECT EXISTS (SELECT 1 FROM t WHERE {condition})"), false),
+            ("SELECT p = crypt(:password, p) FROM t WHERE u = :user".into(), false),
+            (format!("SELECT count(*) FROM t WHERE {condition} GROUP  BY u"), true),
+            (format!("SELECT count, (SELECT max(x) FROM y) FROM t WHERE {condition}"), true),
+            (format!("WITH m AS (SELECT u FROM t WHERE {condition}) SELECT 1 FROM m"), true),
+        ] {
+            assert_eq!(password_query(&sql, Postgres).is_ok(), is_safe, "{sql}");
+        }
+    }
+
+    #[test]
     fn a_query_that_might_not_check_both_is_refused() {
         for (sql, cause) in [
             ("SELECT :user, ':password'", "lacks the placeholder :password"),
@@ -151,6 +212,7 @@ mod tests {
             ("SELECT :user, :password, $1", "other than"),
             ("SELECT 1; SELECT :user, :password", "more than one statement"),
             ("SELECT :user, :password, 'x", "unclosed"),
+            ("SELECT :user\0, :password", "NUL"),
         ] {
             for dialect in [Sqlite, Postgres] {
                 let error = number_placeholders(sql, dialect, NAMES).unwrap_err().to_string();

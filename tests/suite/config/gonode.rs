@@ -57,12 +57,25 @@ fn the_sample_answers_as_gonode_does() {
 }
 
 #[test]
+fn a_login_path_may_need_encoding() {
+    on_both(async |host| {
+        let file =
+            parse(Gonode, GONODE.replace("/login", "/entrée").replace(r"nodes\\/", "")).unwrap();
+        let app = host.serve(file.guard(&Backends::new().users(users())).unwrap());
+        app.post("/entr%c3%A9e").form("username=ann&password=ann-password").await.is(200);
+        assert_eq!(app.get("/x?access_token=a").bearer("b").await.is(403).text, BAD_TOKEN);
+    });
+}
+
+#[test]
 fn mistakes_are_errors_that_name_the_cause_and_no_secret() {
     for (from, to, cause) in [
         ("ZeSecretKey0oo\"", "hunter2", "file:2: error: not valid TOML"),
         ("\"ZeSecretKey0oo\"", "\"\"", "guard.key: an HMAC secret must not be empty"),
         ("ZeSecretKey0oo", "{{ env 'hunter' }}", "is a template"),
         ("(.*)", "(.*", "file:8: error: guard.jwt.token.path: the regular expression is not valid"),
+        (r#""^\\/nodes\\/(.*)$""#, r"'^\\/nodes\\/(.*)$'", "no path starts as it does"),
+        ("(.*)", &"x".repeat(9_000), "limit of 8192 bytes"),
         ("jwt.token", "jwt.tokens", "guard.jwt: `token` is missing"),
         ("\"/login", "\"login", "must start with `/`"),
         ("[guard", "[gaurd", "`guard` is missing"),

@@ -126,6 +126,7 @@ fn files_are_read_up_to_each_limit_and_refused_past_it() {
         assert_refused(format, nested(65), "limit of 64");
         assert!(parse(format, nested(200_000)).is_err());
     }
+    assert_refused(Webstudio, format!("[{}0]", "0,".repeat(1_000_000)), "limit of 1000000 values");
     let doubling: String =
         (1..40).map(|n| format!("a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1)).collect();
     assert_refused(Ws4sqlite, format!("a0: &a0 x\n{doubling}"), "aliases expand");

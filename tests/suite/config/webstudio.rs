@@ -131,6 +131,11 @@ fn every_error_is_named_with_its_line_and_key() {
     assert_eq!(found, expected);
     assert_refused(Webstudio, file, "must not hold whitespace");
     assert_refused(Webstudio, r#"{"version":1,"routes":{"/a":{}},"Routes":{}}"#, "more than once");
+    assert_refused(
+        Webstudio,
+        r#"{"version":1,"routes":{},"pages":{"/a":{"login":"a"}}}"#,
+        "directly inside `routes`",
+    );
     assert_refused(Webstudio, r#"{"version":1,"route":{}}"#, "`routes` is missing");
 }
 
@@ -143,6 +148,7 @@ fn shadowed_routes_and_an_empty_list_are_warned_of() {
             .starts_with(r#"file:3: warning: routes["/docs/:page?"]: is shadowed by "/docs/*""#),
         "{found:?}"
     );
+    assert!(warnings(Webstudio, &file_of(["/a?b=c"]))[0].contains("no browser sends"));
     assert!(warnings(Webstudio, &file_of([]))[0].contains("every path is open"));
 }
 

@@ -180,6 +180,11 @@ fn mistakes_are_errors_that_name_the_cause_and_no_secret() {
         (format!("database:\n- id: a\n  auth: {good}"), "would be ignored"),
         (format!("databases:\n- id: a\n  maintenance:\n    auth: {good}"), "would be ignored"),
         (
+            format!("databases:\n- id: a\n  auth: {good}\n  macros:\n  - id: b\n    auth: {good}"),
+            "would be ignored",
+        ),
+        (with_users("{ user: a, password: x,/hunter2 }"), "is not a known key"),
+        (
             format!("auth: {good}\ndatabases:\n- id: a\n  auth: {good}"),
             "also given at the top level",
         ),

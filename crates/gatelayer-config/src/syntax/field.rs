@@ -96,12 +96,15 @@ impl<'a> Object<'a> {
         let dot = if self.place.key.is_empty() { "" } else { "." };
         let is_name = |key: &str| key.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-');
         // A slip such as `{password:hunter2}` or `{password: hunter,2}` puts a secret in a key.
+        let is_null = matches!(node.value, Value::Null);
         let step = match key.split_once([':', '=', ' ']) {
-            _ if key.starts_with('/') => format!("[{key:?}]"),
-            Some((name, _)) if !name.is_empty() && !matches!(node.value, Value::Null) => {
+            _ if key.starts_with('/') && !(is_null && self.place.key.ends_with(']')) => {
+                format!("[{key:?}]")
+            }
+            Some((name, _)) if !name.is_empty() && !is_null => {
                 format!("{dot}{name}…")
             }
-            _ if matches!(node.value, Value::Null) && !is_known_word(key) => format!("{dot}…"),
+            _ if is_null && !is_known_word(key) => format!("{dot}…"),
             _ if is_name(key) => format!("{dot}{key}"),
             _ => format!("[{key:?}]"),
         };

@@ -28,6 +28,7 @@ fn convert(
     let unreadable =
         |_| source.place.at_line(line).error("not valid JSON: a broken escape or number");
     let child = |raw| convert(raw, source, lines, depth + 1);
+    source.count_values(1, line)?;
     if text.starts_with(['{', '[']) {
         source.check_depth(depth, line)?;
     }

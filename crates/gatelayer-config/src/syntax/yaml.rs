@@ -44,8 +44,9 @@ pub(crate) fn parse(source: &Source<'_>) -> Result<Node, Diagnostic> {
             Event::Scalar { tag: Some(tag), .. } if !tag.is_yaml_core_schema() => {
                 return Err(error("a value that starts with `!` is a YAML tag; put it in quotes"));
             }
-            Event::Scalar { value, style, anchor_id, .. } => {
-                let is_null = matches!(style, ScalarStyle::Plain { .. })
+            Event::Scalar { value, style, anchor_id, tag, .. } => {
+                let is_null = tag.is_none()
+                    && matches!(style, ScalarStyle::Plain { .. })
                     && matches!(&*value, "" | "~" | "null" | "Null" | "NULL");
                 let (size, value) = (
                     value.len() + 1,
@@ -84,6 +85,7 @@ pub(crate) fn parse(source: &Source<'_>) -> Result<Node, Diagnostic> {
             }
             _ => continue,
         };
+        source.count_values(1, line)?;
         if anchor != 0 {
             anchors.insert(anchor, finished.clone());
         }
@@ -125,6 +127,7 @@ fn mapping(
                 .at_line(base.line)
                 .error("`<<` must refer to keys and values"));
         };
+        source.count_values(inherited.len(), base.line)?;
         members.extend(inherited.iter().filter(|(name, _)| !names.contains(name)).cloned());
         names.extend(inherited.iter().map(|(name, _)| name.clone()));
     }

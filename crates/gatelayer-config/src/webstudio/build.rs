@@ -8,6 +8,10 @@ use serde::{Serialize, Serializer};
 use super::{Route, check_login, check_password, parse_pattern};
 use crate::diagnostic::{ConfigError, Diagnostic, Place, Report};
 use crate::file::outline;
+use crate::text::suspicion;
+
+/// For diagnostics about routes that came from no file.
+const FILE_NAME: &str = "auth.json";
 
 /// The routes of a Webstudio file, to build, merge and write.
 ///
@@ -62,7 +66,7 @@ impl WebstudioFile {
         login: &str,
         password: &str,
     ) -> Result<Self, ConfigError> {
-        let place = Place { key: format!("routes[{pattern:?}]"), ..Place::file("auth.json") };
+        let place = Place { key: format!("routes[{pattern:?}]"), ..Place::file(FILE_NAME) };
         let mut report = Report::default();
         let rule = report.take(parse_pattern(pattern).map_err(|cause| place.error(cause)));
         report.take(
@@ -97,18 +101,43 @@ impl WebstudioFile {
         }
     }
 
-    /// One warning for each route that an earlier one shadows entirely.
+    /// What is allowed but probably not meant, such as a route that an earlier one shadows entirely.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        let Some(table) = outline(self.routes.iter().map(|route| &route.rule)) else {
-            return Vec::new();
-        };
-        let warning = |(position, route): (usize, &Route)| {
-            let earlier = &self.routes[table.shadowed_by(position)?].pattern;
-            Some(route.place.warning(format_args!(
-                "is shadowed by {earlier:?}, so its credentials never count"
-            )))
-        };
-        self.routes.iter().enumerate().filter_map(warning).collect()
+        self.warnings_in(&Place::file(FILE_NAME))
+    }
+
+    pub(super) fn warnings_in(&self, file: &Place) -> Vec<Diagnostic> {
+        let table = outline(self.routes.iter().map(|route| &route.rule));
+        let mut warnings = Vec::from_iter(
+            self.routes
+                .is_empty()
+                .then(|| file.warning("there is no route, so every path is open")),
+        );
+        for (position, Route { pattern, login, password, place, .. }) in
+            self.routes.iter().enumerate()
+        {
+            if let Some(earlier) = table.as_ref().and_then(|table| table.shadowed_by(position)) {
+                let earlier: String = self.routes[earlier].pattern.chars().take(120).collect();
+                warnings.push(place.warning(format_args!(
+                    "is shadowed by {earlier:?}, so its credentials never count"
+                )));
+            }
+            let is_unsent = |segment: &str| {
+                matches!(segment, "." | "..")
+                    || !segment.starts_with(':') && segment.contains(['?', '#', '\\'])
+            };
+            if pattern.split('/').any(is_unsent) {
+                warnings.push(place.warning(
+                    "has `?`, `#`, `\\` or a dot segment, which no browser sends as part of a path",
+                ));
+            }
+            for (what, text) in [("login", login), ("password", password)] {
+                warnings.extend(
+                    suspicion(text).map(|cause| place.warning(format_args!("the {what} {cause}"))),
+                );
+            }
+        }
+        warnings
     }
 
     /// The file's text, passwords included.

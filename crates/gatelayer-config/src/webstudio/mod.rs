@@ -16,8 +16,10 @@ pub use self::build::WebstudioFile;
 use crate::Backends;
 use crate::diagnostic::{Diagnostic, Place, Report};
 use crate::file::Row;
-use crate::syntax::{Field, Object, Value};
+use crate::syntax::{Field, Members, Object, Value};
 use crate::text::{check_credential, check_path};
+
+const MAX_SEGMENTS: usize = 500_000;
 
 #[derive(Clone)]
 pub(crate) struct Route {
@@ -45,12 +47,19 @@ pub(crate) fn read(root: &Object<'_>, report: &mut Report) -> Option<WebstudioFi
             None => fields.push((pattern, field)),
         }
     }
-    if fields.is_empty() {
-        report.add(routes.place.warning("there is no route, so every path is open"));
+    // The index takes some hundred bytes for each.
+    if fields.iter().map(|(pattern, _)| pattern.matches('/').count()).sum::<usize>() > MAX_SEGMENTS
+    {
+        report.add(
+            routes.place.error(format_args!("over the limit of {MAX_SEGMENTS} segments in all")),
+        );
+        return None;
     }
     let routes = fields.iter().filter_map(|(pattern, field)| read_route(pattern, field, report));
     let file = WebstudioFile { routes: routes.collect() };
-    file.warnings().into_iter().for_each(|warning| report.add(warning));
+    if fields.is_empty() || !file.routes.is_empty() {
+        file.warnings_in(&root.place).into_iter().for_each(|warning| report.add(warning));
+    }
     Some(file)
 }
 
@@ -65,7 +74,7 @@ fn read_route(pattern: &str, field: &Field<'_>, report: &mut Report) -> Option<R
     let mut credential = |name, check: fn(&str) -> Result<(), &'static str>| {
         let text = entry.require(name).and_then(|field| {
             check(field.text()?).map_err(|cause| field.place.error(cause))?;
-            field.credential(report)
+            field.text()
         });
         report.take(text).map(str::to_owned)
     };
@@ -82,7 +91,15 @@ fn read_route(pattern: &str, field: &Field<'_>, report: &mut Report) -> Option<R
 
 /// Unknown keys are ignored, but a route that a misplaced brace put among them would be open.
 fn refuse_stray_routes(object: &Object<'_>, known: &[&str], report: &mut Report) {
-    for (_, field) in object.others(known).filter(|(key, _)| key.starts_with('/')) {
+    let has_route = |members: &Members| {
+        let has_login =
+            |entry: &Members| entry.iter().any(|(key, _)| key.eq_ignore_ascii_case("login"));
+        members.iter().any(|(key, node)| key.starts_with('/') && node.value.has_map(&has_login))
+    };
+    for (_, field) in object
+        .others(known)
+        .filter(|(key, field)| key.starts_with('/') || field.value.has_map(&has_route))
+    {
         report.add(field.place.error("a route must be directly inside `routes`"));
     }
 }

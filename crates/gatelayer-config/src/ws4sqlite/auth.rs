@@ -1,13 +1,11 @@
 //! One `auth` block.
 
 use std::collections::HashSet;
-use std::sync::LazyLock;
 
 use gatelayer_guards::password::PasswordHash;
-use gatelayer_guards::sql::{Dialect, number_placeholders};
+use gatelayer_guards::sql::{Dialect, password_query};
 use gatelayer_guards::users::User;
 use http::StatusCode;
-use regex::Regex;
 
 use crate::diagnostic::{Diagnostic, Place, Report};
 use crate::syntax::{Field, Object};
@@ -90,24 +88,11 @@ fn read_users(list: &Field<'_>, mode: Option<Mode>, report: &mut Report) -> Opti
 }
 
 fn read_query(field: Field<'_>, report: &mut Report) -> Option<Source> {
-    static ALWAYS_A_ROW: LazyLock<Result<Regex, regex::Error>> =
-        LazyLock::new(|| Regex::new(r"(?i)^\s*select\s+(count|exists|max|min|sum)\s*\("));
-
     let sql = report.take(field.text())?;
     // The database is not known yet. It checks again, by its own rules.
-    let check = |dialect| number_placeholders(sql, dialect, &["user", "password"]);
-    report.take(
-        check(Dialect::Postgres)
-            .or_else(|_| check(Dialect::Sqlite))
-            .map_err(|e| field.place.error(e)),
-    )?;
-    let is_filtered =
-        ["having", "group by"].iter().any(|clause| sql.to_lowercase().contains(clause));
-    if !is_filtered && ALWAYS_A_ROW.as_ref().is_ok_and(|regex| regex.is_match(sql)) {
-        report.add(field.place.error(
-            "any row grants, and this query gives one for a wrong password too; write `SELECT 1 FROM … WHERE …`",
-        ));
-    }
+    let checked =
+        password_query(sql, Dialect::Postgres).or_else(|_| password_query(sql, Dialect::Sqlite));
+    report.take(checked.map_err(|error| field.place.error(error)))?;
     Some(Source::Query(sql.into(), field.place))
 }
 

@@ -4,13 +4,14 @@ mod auth;
 mod guard;
 
 use std::collections::HashSet;
+use std::rc::Rc;
 
 use gatelayer_core::routes::Rule;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use self::auth::Auth;
 use crate::diagnostic::{Diagnostic, Place, Report};
-use crate::syntax::{Field, Object, Value};
+use crate::syntax::{Field, Members, Object, Value};
 use crate::text::check_path;
 
 #[derive(Clone)]
@@ -25,8 +26,7 @@ pub(crate) struct Database {
 pub(crate) fn read(root: &Object<'_>, report: &mut Report) -> Option<Vec<Database>> {
     let top = report.take(root.get("auth"))?;
     let list = report.take(root.get("databases"))?;
-    // Beside a list or a block, auth settings under another key are the target of an alias.
-    check_neighbours(root, top.is_none() && list.is_none(), report);
+    check_neighbours(root, &["auth", "databases"], top.is_none() && list.is_none(), report);
     let mut databases = Vec::new();
     match (&top, &list) {
         (Some(field), _) => databases.extend(database(None, field, report)),
@@ -34,10 +34,17 @@ pub(crate) fn read(root: &Object<'_>, report: &mut Report) -> Option<Vec<Databas
         (None, Some(_)) => {}
     }
     let mut ids = HashSet::new();
-    for item in list.and_then(|list| report.take(list.items())).unwrap_or_default() {
+    let is_needless = |list: &Field<'_>| {
+        top.is_some() && matches!(list.value, Value::List(items) if items.is_empty())
+    };
+    for item in list
+        .filter(|list| !is_needless(list))
+        .and_then(|list| report.take(list.items()))
+        .unwrap_or_default()
+    {
         let Some(entry) = report.take(item.object()) else { continue };
         let own = report.take(entry.get("auth"));
-        check_neighbours(&entry, matches!(own, Some(None)), report);
+        check_neighbours(&entry, &["auth"], matches!(own, Some(None)), report);
         match (own, top.is_some()) {
             (Some(Some(field)), true) => {
                 report.add(field.place.error("`auth` is also given at the top level"))
@@ -83,11 +90,19 @@ fn read_id<'a>(entry: &Object<'a>, seen: &mut HashSet<&'a str>) -> Result<&'a st
 }
 
 /// Other keys are the server's own, unless they look like an `auth` that went astray.
-fn check_neighbours(object: &Object<'_>, lacks_auth: bool, report: &mut Report) {
-    for (key, field) in object.others(&["auth", "databases"]) {
+fn check_neighbours(object: &Object<'_>, known: &[&str], lacks_auth: bool, report: &mut Report) {
+    // Beside a proper block, a lone one may be there for an alias. A whole database may too, if
+    // an alias does share it.
+    let is_stray = |members: &Members| {
+        let has = |test: fn(&str) -> bool| members.iter().any(|(key, _)| test(key));
+        has(is_auth_key)
+            && (lacks_auth
+                || has(|key| key.eq_ignore_ascii_case("id")) && Rc::strong_count(members) == 1)
+    };
+    for (key, field) in object.others(known) {
         if key.len() < 16 && strsim::osa_distance(&key.to_lowercase(), "auth") <= 1 {
             report.add(field.place.error("is not a known key; did you mean `auth`?"));
-        } else if is_auth_key(key) || lacks_auth && holds_auth(field.value) {
+        } else if is_auth_key(key) || field.value.has_map(&is_stray) {
             report.add(field.place.error(
                 "has auth settings that would be ignored; check the name and the indentation",
             ));
@@ -97,14 +112,4 @@ fn check_neighbours(object: &Object<'_>, lacks_auth: bool, report: &mut Report) 
 
 fn is_auth_key(key: &str) -> bool {
     ["auth", "byCredentials", "byQuery"].iter().any(|name| name.eq_ignore_ascii_case(key.trim()))
-}
-
-fn holds_auth(value: &Value) -> bool {
-    match value {
-        Value::List(items) => items.iter().any(|item| holds_auth(&item.value)),
-        Value::Map(members) => {
-            members.iter().any(|(key, node)| is_auth_key(key) || holds_auth(&node.value))
-        }
-        _ => false,
-    }
 }

@@ -18,6 +18,20 @@ pub(super) enum Matcher {
     Regex(regex::Regex),
 }
 
+/// Such as `^admin/`, which would guard nothing.
+#[cfg(feature = "regex")]
+fn cannot_start_a_path(expression: &str) -> bool {
+    use regex_syntax::hir::{Look, literal::Extractor};
+    regex_syntax::parse(expression).is_ok_and(|parsed| {
+        let starts = Extractor::new().extract(&parsed);
+        let is_other = |start: &regex_syntax::hir::literal::Literal| {
+            start.as_bytes().first().is_some_and(|&b| b != b'/')
+        };
+        parsed.properties().look_set_prefix().contains(Look::Start)
+            && starts.literals().is_some_and(|starts| starts.iter().all(is_other))
+    })
+}
+
 impl Rule {
     /// Every method on the paths that match a [pattern](super#patterns).
     ///
@@ -37,15 +51,30 @@ impl Rule {
     /// newline too. Unlike patterns, expressions are tried one by one.
     ///
     /// # Errors
-    /// If the expression is malformed or huge.
+    /// If the expression is malformed, over 8 KiB, or anchored at something other than `/`.
     #[cfg(feature = "regex")]
     pub fn regex(expression: &str) -> Result<Self, SetupError> {
-        let regex = regex::RegexBuilder::new(expression).dot_matches_new_line(true).build();
-        let regex = regex.map_err(|error| {
-            let error = error.to_string();
-            let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            SetupError::new(format!("the regular expression is not valid: {cause}"))
-        })?;
+        let unfit =
+            |cause: &str| SetupError::new(format!("the regular expression is not valid: {cause}"));
+        if expression.len() > super::MAX_BYTES {
+            return Err(unfit(&format!("it is over the limit of {} bytes", super::MAX_BYTES)));
+        }
+        let regex = regex::RegexBuilder::new(expression)
+            .dot_matches_new_line(true)
+            .build()
+            .map_err(|error| {
+                unfit(
+                    error
+                        .to_string()
+                        .lines()
+                        .last()
+                        .unwrap_or_default()
+                        .trim_start_matches("error: "),
+                )
+            })?;
+        if cannot_start_a_path(expression) {
+            return Err(unfit("no path starts as it does, since every path starts with `/`"));
+        }
         Ok(Self { matcher: Matcher::Regex(regex), methods: Vec::new() })
     }
 

@@ -91,16 +91,23 @@ impl RouteTable {
     }
 
     /// The earlier rule that matches every request that the rule at `place` does, if there is one.
-    /// The later rule then never decides anything.
+    /// The later rule then never decides anything. At most 32 overlapping rules are looked at.
     pub fn shadowed_by(&self, place: usize) -> Option<usize> {
         let rule = &self.0.rows.get(place)?.0;
         let pattern = rule.as_pattern()?;
-        self.0.index.first_match(&pattern.example(), |number| {
+        let tried = std::cell::Cell::new(0);
+        let is_last = |number: usize| number >= place || tried.replace(tried.get() + 1) >= 32;
+        let covers = |number: usize| {
             let earlier = &self.0.rows[number].0;
-            number < place
-                && earlier.takes_all_methods_of(rule)
+            earlier.takes_all_methods_of(rule)
                 && earlier.as_pattern().is_some_and(|earlier| earlier.covers(pattern))
-        })
+        };
+        // Accepting a rule ends the search for later ones.
+        let found = self
+            .0
+            .index
+            .first_match(&pattern.example(), |number| is_last(number) || covers(number));
+        found.filter(|&number| number < place && covers(number))
     }
 }
 

@@ -2,7 +2,10 @@ use gatelayer_core::{Identity, SetupError, StoreError, opaque_debug};
 use gatelayer_guards::password::{Credentials, PasswordCheck};
 use sqlx::SqlStr;
 
+use gatelayer_guards::sql::password_query;
+
 use super::Database;
+use super::database::trusted;
 
 /// Lets a query judge credentials: any row grants. Made by [`Database::password_query`].
 #[derive(Clone)]
@@ -18,9 +21,13 @@ impl Database {
     /// wrong ones, so not `SELECT COUNT(*)`. The subject is the name as the client sent it.
     ///
     /// # Errors
-    /// If a placeholder is missing or unknown, or there is more than one statement.
+    /// If a placeholder is missing or unknown, there is more than one statement, or the query
+    /// plainly has a row for any password.
     pub fn password_query(&self, sql: &str) -> Result<PasswordQuery, SetupError> {
-        Ok(PasswordQuery { database: self.clone(), sql: self.prepare(sql, &["user", "password"])? })
+        Ok(PasswordQuery {
+            database: self.clone(),
+            sql: trusted(password_query(sql, self.dialect())?),
+        })
     }
 }
 

@@ -3,8 +3,11 @@ use gatelayer_guards::password::PasswordHash;
 use gatelayer_guards::users::{Lookup, User, UserStore};
 use sqlx::SqlStr;
 
+use gatelayer_guards::sql::number_placeholders;
+
 use super::Database;
 use super::cell::{Cell, Row};
+use super::database::trusted;
 
 /// A user store on the application's own tables. Made by [`Database::users`].
 #[derive(Clone)]
@@ -30,7 +33,10 @@ impl Database {
     /// # Errors
     /// If the placeholder is missing, another is there, or there is more than one statement.
     pub fn users(&self, sql: &str) -> Result<SqlUsers, SetupError> {
-        Ok(SqlUsers { database: self.clone(), sql: self.prepare(sql, &["user"])? })
+        Ok(SqlUsers {
+            database: self.clone(),
+            sql: trusted(number_placeholders(sql, self.dialect(), &["user"])?),
+        })
     }
 }
 
