@@ -131,6 +131,8 @@ pub struct Refreshed {
     pub caller: Caller,
     /// The new access token.
     pub access_token: String,
+    /// The access token's life, which ends no later than any of its shares.
+    pub expires_in: std::time::Duration,
     /// The session's current refresh token; `None` for a guest.
     pub refresh_token: Option<String>,
 }

@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use serde_json::json;
+use sqlx::postgres::PgPoolOptions;
+use sqlx::sqlite::SqlitePoolOptions;
 
 use super::server::start;
 use super::world::*;
@@ -116,8 +118,10 @@ async fn assert_outage_is_survived(
 async fn a_stopped_store_gives_503_and_the_server_recovers() {
     let (postgres, valkey, folder) =
         (Postgres::new(), ValkeyServer::new(), tempfile::tempdir().unwrap());
-    let (_process, app) =
-        start(&folder, &format!("--database {} --valkey {}", postgres.url(), valkey.url()));
+    let (_process, app) = start(
+        &folder,
+        &format!("--database {} --valkey {} --refresh-grace 0", postgres.url(), valkey.url()),
+    );
     assert_outage_is_survived(&app, "a", async || postgres.stop(), async || postgres.start()).await;
     assert_outage_is_survived(&app, "b", async || valkey.stop(), async || valkey.start()).await;
     assert_outage_is_survived(
@@ -128,27 +132,54 @@ async fn a_stopped_store_gives_503_and_the_server_recovers() {
     )
     .await;
 
+    let (demote, promote) =
+        (format!("REPLICAOF 127.0.0.1 {}", reserved_port()), "REPLICAOF NO ONE");
+    assert_outage_is_survived(
+        &app,
+        "e",
+        async || drop(valkey.ask(&demote)),
+        async || drop(valkey.ask(promote)),
+    )
+    .await;
+    valkey.ask("CLIENT KILL TYPE normal").unwrap();
+
     let browser = Browser::with("refresh", &register(&app, "d").await.refresh);
     valkey.stop();
     assert!(browser.send(app.post("/api/auth/logout")).await.is(503).all("set-cookie").is_empty());
 }
 
-#[tokio::test]
-async fn a_locked_sqlite_file_gives_503_and_the_server_recovers() {
-    use sqlx::Connection;
+/// With no grace, a rotation that landed after its 503 would end the session.
+async fn assert_lock_is_survived(url: &str, lock: &'static str, other: impl AsyncFn(&'static str)) {
     let folder = tempfile::tempdir().unwrap();
-    let (_process, app) = start(&folder, "--database sqlite://test.db");
-    let other = tokio::sync::Mutex::new(
-        sqlx::SqliteConnection::connect(&sqlite_url(&folder)).await.unwrap(),
-    );
-    let run = async |sql: &'static str| {
-        sqlx::raw_sql(sql).execute(&mut *other.lock().await).await.map(drop).unwrap()
-    };
+    let (_process, app) = start(&folder, &format!("--database {url} --refresh-grace 0"));
     assert_outage_is_survived(
         &app,
         "a",
-        async || run("BEGIN IMMEDIATE").await,
-        async || run("ROLLBACK").await,
+        async || other(lock).await,
+        async || other("ROLLBACK").await,
     )
+    .await;
+}
+
+#[tokio::test]
+async fn a_locked_sqlite_file_gives_503_and_rotates_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let url = sqlite_url(&folder);
+    let other = SqlitePoolOptions::new().max_connections(1).connect_lazy(&url).unwrap();
+    assert_lock_is_survived(&url, "BEGIN IMMEDIATE", async |sql| {
+        sqlx::raw_sql(sql).execute(&other).await.map(drop).unwrap()
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+async fn a_locked_postgres_table_gives_503_and_rotates_nothing() {
+    let postgres = Postgres::new();
+    let other = PgPoolOptions::new().max_connections(1).connect_lazy(&postgres.url()).unwrap();
+    let lock = "BEGIN; LOCK TABLE gatelayer_sessions IN EXCLUSIVE MODE";
+    assert_lock_is_survived(&postgres.url(), lock, async |sql| {
+        sqlx::raw_sql(sql).execute(&other).await.map(drop).unwrap()
+    })
     .await;
 }

@@ -76,6 +76,8 @@ fn a_guest_passes_only_rights_checks() {
                 .route("/entity/{id}", token().and(may_read()))
                 .route("/flag", token().and(permission("readMedia")))
                 .route("/allow", token().and(allow()))
+                .route("/twice", token().and(token().optional()))
+                .route("/or-basic", token().or(Basic::new(users())))
                 .route("/role", token().and(role("ann")))
                 .route("/owner/{id}", token().and(owner("id")))
                 .route("/group", token().and(accounts.member_of("all")))
@@ -109,6 +111,8 @@ fn a_guest_passes_only_rights_checks() {
         for path in [
             "/private",
             "/live",
+            "/twice",
+            "/or-basic",
             "/allow",
             "/role",
             "/owner/x",
@@ -119,6 +123,7 @@ fn a_guest_passes_only_rights_checks() {
         ] {
             assert_eq!(guest.send(world.app.get(path)).await.status, 401, "{path}");
         }
+        guest.send(world.app.get("/or-basic").basic("bob", "bob-password")).await.allowed_as("bob");
         world.app.get("/group").bearer(&ann.access).await.allowed_as(&ann.id);
     });
 }

@@ -91,6 +91,28 @@ async fn keys_rotate_in_steps_and_wrong_ones_are_refused() {
 }
 
 #[tokio::test]
+async fn a_trusted_origin_gets_cors_and_no_other_does() {
+    let folder = tempfile::tempdir().unwrap();
+    let (_process, app) = start(&folder, "--trusted-origin https://app.example");
+    for (origin, status, allowed) in
+        [("https://app.example", 401, 1), ("https://evil.example", 403, 0)]
+    {
+        let reply = app.post("/api/auth/refresh").header("origin", origin).await.is(status);
+        assert_eq!(reply.all("access-control-allow-origin").len(), allowed);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+async fn moving_sessions_and_back_revives_none() {
+    let (valkey, folder) = (ValkeyServer::new(), tempfile::tempdir().unwrap());
+    let ann = register(&start(&folder, "").1, "ann").await;
+    let (_moved, app) = start(&folder, &format!("--valkey {}", valkey.url()));
+    service(&app, "DELETE", &format!("/users/{}/sessions", ann.id)).await.is(204);
+    refresh(&start(&folder, "").1, &ann.refresh).await.is(401);
+}
+
+#[tokio::test]
 async fn a_request_that_has_begun_is_finished_at_shutdown() {
     let folder = tempfile::tempdir().unwrap();
     let (mut process, app) = start(&folder, "");

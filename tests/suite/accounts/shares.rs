@@ -44,11 +44,13 @@ async fn a_share_lives_in_a_cookie_until_revoked(host: &Host, backend: &Backend)
     let both = guest.send(post([&news])).await.is(200).json();
     assert_eq!(
         both,
-        json!({ "user": null, "rights": { "readableCollections": ["blog", "news"] }, "expires_in": 900 })
+        json!({ "user": null, "rights": { "readableCollections": ["blog", "news"] }, "expires_in": 60 })
     );
+    assert_eq!(guest.cookie("shares"), Some(format!("{blog},{news}")));
     assert_eq!(
-        (guest.cookie("shares"), guest.cookie("refresh")),
-        (Some(format!("{blog},{news}")), None)
+        guest.send(world.auth("POST", "/refresh")).await.all("set-cookie").len(),
+        1,
+        "only `access` changes"
     );
     guest.send(world.app.get("/c/blog")).await.anonymous();
     guest.send(world.app.get("/c/drafts")).await.is(403);
@@ -61,6 +63,7 @@ async fn a_share_lives_in_a_cookie_until_revoked(host: &Host, backend: &Backend)
     );
 
     world.wait(60);
+    guest.send(world.app.get("/c/news")).await.refused(401, "token_expired");
     guest.send(world.auth("POST", "/refresh")).await.is(200);
     assert_eq!(guest.cookie("shares"), Some(blog.clone()));
     world.auth("DELETE", &format!("/shares/{blog_id}")).bearer(&bob.access).await.is(404);
@@ -127,6 +130,27 @@ async fn large_rights_travel_by_reference(host: &Host, backend: &Backend) {
     assert!(part_of(&browser.cookie("access").unwrap(), 1)["rights_ref"].is_string());
     for (path, status) in [("/media", 200), ("/c/blog", 200), ("/c/news", 403)] {
         browser.send(world.app.get(path)).await.is(status);
+    }
+}
+
+#[tokio::test]
+async fn an_account_has_room_for_a_thousand_shares() {
+    use gatelayer::accounts::Rights;
+    let accounts = Backend::Memory.builder().await.build().await.unwrap();
+    accounts
+        .put_role(
+            "default",
+            &Rights::new().with_flag("createShare").with_all_entities(Access::Read),
+        )
+        .await
+        .unwrap();
+    let ann = accounts.register("ann").await.unwrap().account.id;
+    let huge = Rights::new().with_entity(Access::Read, "x".repeat(1 << 20));
+    assert!(
+        accounts.create_share(&ann, &huge, None).await.unwrap_err().to_string().contains("limit")
+    );
+    for n in 0..=1_000 {
+        assert_eq!(accounts.create_share(&ann, &Rights::new(), None).await.is_ok(), n < 1_000);
     }
 }
 

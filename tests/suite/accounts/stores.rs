@@ -53,8 +53,7 @@ fn a_valkey_throttle_is_shared_and_fails_closed() {
         server.ask("FLUSHALL").unwrap();
         let store = SlowStore::new();
         let serve = async |limits: FailureLimits| {
-            let valkey =
-                Valkey::connect(&server.url()).await.unwrap().timeout(Duration::from_secs(2));
+            let valkey = Valkey::connect(&server.url()).await.unwrap();
             host.serve(Basic::new(Passwords::new(store.clone()).throttle(valkey.throttle(limits))))
                 .uncompared()
         };

@@ -49,7 +49,11 @@ async fn a_link_works_once_and_for_ten_minutes(host: &Host, backend: &Backend) {
         outbox.code_for(&world, "ann@example.com").await,
     );
     let opened = world.auth("GET", &format!("/challenge/complete?code={first}")).await.is(200);
-    assert!(opened.text.contains("<button>") && opened.all("set-cookie").is_empty());
+    assert!(
+        opened.text.contains("<button>")
+            && opened.text.contains("<b>ann@example.com</b>")
+            && opened.all("set-cookie").is_empty()
+    );
     confirm(&world.app, &first).header("sec-fetch-site", "cross-site").await.is(403);
 
     world.wait(599);

@@ -206,7 +206,7 @@ fn a_providers_errors_and_faults_are_named() {
 fn return_to_never_leaves_the_site() {
     on_both(async |host| {
         let flow = Flow::new(host, &Backend::Memory, Service::GitHub).await;
-        let too_long = format!("/{}", "x".repeat(1024));
+        let too_long = format!("/{}", "x".repeat(512));
         let elsewhere = [
             "//evil.example",
             r"/\evil.example",
@@ -220,7 +220,7 @@ fn return_to_never_leaves_the_site() {
         ];
         let local = [
             ("/é ?next=https://x#y", "/%C3%A9%20?next=https://x#y"),
-            (&too_long[..1024], &too_long[..1024]),
+            (&too_long[..512], &too_long[..512]),
         ];
         for (return_to, end) in elsewhere.map(|path| (path, "/")).into_iter().chain(local) {
             let query = format!(

@@ -1,6 +1,7 @@
 //! Access tokens: making them, reading them, and checking them against the store.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use gatelayer_core::adapter::IdentityParts;
 use gatelayer_core::{Identity, Refusal, StoreError};
@@ -12,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use super::documents::{from_json, to_json};
 use super::{Accounts, ActiveShare, digest, invalid_token, seconds};
 use crate::store::{DocumentKey, Millis};
-use crate::{Account, AccountError, Caller, Rights};
+use crate::{Account, AccountError, Caller, Refreshed, Rights};
+use gatelayer_guards::internal::{STORE_TIMEOUT, within};
 
 const ACCESS_TYPE: &str = "at+jwt";
 /// With its name and attributes, the cookie stays under the 4,096 bytes that browsers keep.
@@ -133,13 +135,20 @@ impl Accounts {
     }
 
     pub(crate) async fn check_live(&self, identity: &Identity) -> Result<Live, AccountError> {
+        within(STORE_TIMEOUT, self.look_up(identity)).await
+    }
+
+    async fn look_up(&self, identity: &Identity) -> Result<Live, AccountError> {
         let grant = Grant::of(identity).ok_or(AccountError::InvalidToken("token_malformed"))?;
         let mut account = None;
         if let Some(session_id) = &grant.session_id {
             let session = self.live_session(identity.subject(), session_id).await?;
             session.ok_or(AccountError::InvalidToken("session_ended"))?;
-            let enabled =
-                self.account(identity.subject()).await?.filter(|account| !account.disabled);
+            // A process without the password users leaves them to the one that refreshes.
+            let enabled = match self.0.settings.passwords {
+                Some(_) => self.enabled_account(identity.subject()).await?,
+                None => self.account(identity.subject()).await?.filter(|account| !account.disabled),
+            };
             account = Some(enabled.ok_or(AccountError::InvalidToken("user_disabled"))?);
         }
         let mut shares = Vec::new();
@@ -175,17 +184,26 @@ impl Accounts {
         &self,
         holder: Option<(Account, &str)>,
         shares: &[ActiveShare],
-    ) -> Result<(Caller, String), StoreError> {
+    ) -> Result<Refreshed, StoreError> {
         let (account, session_id) = holder.unzip();
         let caller = self.caller(account, shares).await?;
         let (now, settings) = (self.now(), &self.0.settings);
+        let share_ends = shares.iter().map(|share| seconds(share.expires_at + 999));
+        let exp = share_ends.fold(seconds(now) + settings.access_lifetime.as_secs(), u64::min);
+        let expires_in = Duration::from_secs(exp.saturating_sub(seconds(now)));
+        let minted = |caller, access_token| Refreshed {
+            caller,
+            access_token,
+            expires_in,
+            refresh_token: None,
+        };
         let mut claims = AccessClaims {
             iss: self.issuer().into(),
             aud: settings.audience.clone(),
             sub: caller.account.as_ref().map(|account| account.id.clone()),
             sid: session_id.map(Into::into),
             iat: seconds(now),
-            exp: seconds(now) + settings.access_lifetime.as_secs(),
+            exp,
             roles: caller.account.iter().map(|account| account.role.clone()).collect(),
             shares: shares.iter().map(|share| share.id.clone()).collect(),
             ..AccessClaims::default()
@@ -195,7 +213,7 @@ impl Accounts {
             claims.rights = Some(caller.rights.clone());
             let token = self.0.keys.access.sign(ACCESS_TYPE, &claims)?;
             if token.len() <= MAX_TOKEN_BYTES {
-                return Ok((caller, token));
+                return Ok(minted(caller, token));
             }
         }
         let reference = digest::<32>(&rights);
@@ -205,7 +223,7 @@ impl Accounts {
             .add_document(DocumentKey { kind: LARGE_RIGHTS, name: &reference }, &rights, until)
             .await?;
         (claims.rights, claims.rights_ref) = (None, Some(reference));
-        Ok((caller, self.0.keys.access.sign(ACCESS_TYPE, &claims)?))
+        Ok(minted(caller, self.0.keys.access.sign(ACCESS_TYPE, &claims)?))
     }
 
     async fn caller(

@@ -3,14 +3,14 @@ use std::time::Duration;
 
 use gatelayer_core::{Clock, SetupError, opaque_debug};
 use gatelayer_guards::SameOrigin;
-use gatelayer_guards::jwt::{JwtToken, Keys};
+use gatelayer_guards::jwt::JwtToken;
 use gatelayer_guards::password::Passwords;
 
 use super::access::{rights_cache, with_access_rules};
+use super::markers::{SessionPlace, record_keys, record_session_place};
 use super::sessions::REFRESH_TYPE;
-use super::{Accounts, Settings, Shared, Site, private_tokens};
-use crate::keys::fingerprints;
-use crate::store::{Directory, DocumentKey, MemoryStore, Millis, SessionStore};
+use super::{Accounts, Settings, Shared, Site, millis, private_tokens};
+use crate::store::{Directory, MemoryStore, SessionStore};
 use crate::{AccountKeys, EntityLookup};
 
 const DAY: u64 = 24 * 60 * 60;
@@ -62,6 +62,7 @@ impl AccountsBuilder {
     }
 
     /// Keeps sessions, e-mail codes and their counts in `Valkey`, and only the rest in the store.
+    /// All processes must agree on this: starting one that differs signs everyone out.
     pub fn sessions_in(self, sessions: impl SessionStore) -> Self {
         Self { sessions: Some(Arc::new(sessions)), ..self }
     }
@@ -159,6 +160,9 @@ impl AccountsBuilder {
             (memory.clone(), memory)
         });
         record_keys(&*directory, &keys, self.replace_keys).await?;
+        let place = if self.sessions.is_some() { SessionPlace::Apart } else { SessionPlace::Store };
+        let sessions_since =
+            record_session_place(&*directory, place, millis(settings.clock.unix_time())).await?;
 
         let access_tokens = JwtToken::new(keys.access.clone())
             .audience(&settings.audience)
@@ -171,6 +175,7 @@ impl AccountsBuilder {
             access_tokens: with_access_rules(access_tokens),
             refresh_tokens: private_tokens(&keys, REFRESH_TYPE, &settings.clock),
             resolved_rights: rights_cache(),
+            sessions_since,
             keys,
             site,
             settings,
@@ -199,38 +204,6 @@ impl Settings {
         crate::error::check_name("the audience", &self.audience)
             .map_err(|error| SetupError::new(error.to_string()))
     }
-}
-
-/// A process may start if it can verify what the last one signs, which is what lets keys rotate.
-async fn record_keys(
-    directory: &dyn Directory,
-    keys: &AccountKeys,
-    replace: bool,
-) -> Result<(), SetupError> {
-    let unreachable = |error| SetupError::new(format!("cannot reach the store: {error}"));
-    let key = DocumentKey { kind: "meta", name: "signing_keys" };
-    let sets: [&Keys; 2] = [&keys.access, &keys.refresh];
-    let ours = serde_json::json!([
-        sets[0].signing_key()?.fingerprint(),
-        sets[1].signing_key()?.fingerprint()
-    ])
-    .to_string();
-
-    directory.add_document(key, &ours, Millis::MAX).await.map_err(unreachable)?;
-    let recorded = directory.document(key).await.map_err(unreachable)?.unwrap_or_default();
-    let is_known = serde_json::from_str::<[String; 2]>(&recorded).is_ok_and(|recorded| {
-        sets.iter().zip(&recorded).all(|(set, signer)| fingerprints(set).contains(signer))
-    });
-    if !is_known && !replace {
-        return Err(SetupError::new(
-            "the store was set up with other keys; start with those, or if they are lost, replace them with \
-             `danger_replace_keys` (`--replace-keys`), which signs everyone out",
-        ));
-    }
-    if recorded != ours {
-        directory.put_document(key, &ours).await.map_err(unreachable)?;
-    }
-    Ok(())
 }
 
 async fn sweep(shared: Weak<Shared>) {

@@ -1,6 +1,7 @@
 mod access;
 mod builder;
 mod documents;
+mod markers;
 mod sessions;
 mod shares;
 mod site;
@@ -52,6 +53,8 @@ opaque_debug!(Accounts);
 pub(crate) struct Shared {
     pub(crate) directory: Arc<dyn Directory>,
     pub(crate) sessions: Arc<dyn SessionStore>,
+    /// When sessions moved to where they are now. Any older ones there may have been ended since.
+    sessions_since: Millis,
     pub(crate) keys: AccountKeys,
     pub(crate) site: Site,
     pub(crate) settings: Settings,

@@ -67,7 +67,7 @@ impl Accounts {
         } else {
             Vec::new()
         };
-        records.retain(|record| record.expires_at > self.now());
+        records.retain(|record| self.is_live(record));
         records.sort_by(|a, b| (a.created_at, &a.id).cmp(&(b.created_at, &b.id)));
         let session = |record: SessionRecord| Session {
             id: record.id,
@@ -137,13 +137,9 @@ impl Accounts {
             expires_at: now + millis(self.0.settings.refresh_lifetime),
             spent_at: Vec::new(),
         };
-        let (caller, access_token) = self.mint_access(Some((account, &session.id)), shares).await?;
+        let minted = self.mint_access(Some((account, &session.id)), shares).await?;
         self.0.sessions.insert_session(&session).await?;
-        Ok(Refreshed {
-            caller,
-            access_token,
-            refresh_token: Some(self.refresh_token_of(&session)?),
-        })
+        Ok(Refreshed { refresh_token: Some(self.refresh_token_of(&session)?), ..minted })
     }
 
     pub(crate) async fn present(&self, refresh_token: &str) -> Result<Presented, AccountError> {
@@ -166,17 +162,12 @@ impl Accounts {
             if shares.is_empty() {
                 return Err(AccountError::InvalidToken("nothing_to_refresh"));
             }
-            let (caller, access_token) = self.mint_access(None, shares).await?;
-            return Ok(Refreshed { caller, access_token, refresh_token: None });
+            return Ok(self.mint_access(None, shares).await?);
         };
         let holder = (presented.account.clone(), &*presented.session.id);
-        let (caller, access_token) = self.mint_access(Some(holder), shares).await?;
+        let minted = self.mint_access(Some(holder), shares).await?;
         let session = self.rotate(presented).await?;
-        Ok(Refreshed {
-            caller,
-            access_token,
-            refresh_token: Some(self.refresh_token_of(&session)?),
-        })
+        Ok(Refreshed { refresh_token: Some(self.refresh_token_of(&session)?), ..minted })
     }
 
     pub(super) async fn live_session(
@@ -185,14 +176,18 @@ impl Accounts {
         id: &str,
     ) -> Result<Option<SessionRecord>, StoreError> {
         let session = self.0.sessions.session(id).await?;
-        Ok(session
-            .filter(|session| session.account_id == account_id && session.expires_at > self.now()))
+        Ok(session.filter(|session| session.account_id == account_id && self.is_live(session)))
+    }
+
+    fn is_live(&self, session: &SessionRecord) -> bool {
+        session.expires_at > self.now() && session.created_at >= self.0.sessions_since
     }
 
     async fn rotate(&self, presented: Presented) -> Result<SessionRecord, AccountError> {
         let Presented { claims, mut session, account, at } = presented;
         if claims.generation != session.generation {
-            return Ok(session);
+            // Read again: handing out a token that was spent meanwhile would set up a false theft.
+            return self.session_for(&claims, at).await;
         }
         let (now, settings) = (self.now(), &self.0.settings);
         let outdated = session

@@ -2,6 +2,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use gatelayer_core::StoreError;
+use gatelayer_guards::internal::{STORE_TIMEOUT, within};
 
 use super::documents::{from_json, to_json};
 use super::{Accounts, could_exist, digest, millis, new_secret, seconds};
@@ -14,6 +15,8 @@ pub(crate) const MAX_ACTIVE_SHARES: usize = 50;
 const DEFAULT_LIFETIME: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 /// How many of one share's entities the application is asked about, at each refresh.
 const MAX_LOOKUPS: usize = 100;
+const MAX_PER_ACCOUNT: usize = 1_000;
+const MAX_BYTES_PER_ACCOUNT: usize = 1024 * 1024;
 
 /// A share that is alive, cut down to what its creator may do now.
 pub(crate) struct ActiveShare {
@@ -31,7 +34,7 @@ impl Accounts {
     /// Makes a share of some of an account's own rights, for `lifetime` or else 7 days.
     ///
     /// # Errors
-    /// [`AccountError::BeyondRights`], or [`AccountError::Malformed`] for an unfit lifetime.
+    /// [`AccountError::BeyondRights`], or [`AccountError::Malformed`] past a limit.
     pub async fn create_share(
         &self,
         creator_id: &str,
@@ -39,7 +42,15 @@ impl Accounts {
         lifetime: Option<Duration>,
     ) -> Result<NewShare, AccountError> {
         let own = self.creator_rights(creator_id).await?.filter(|own| own.has_flag(CREATE_SHARE));
-        if self.shareable(rights, &own.ok_or(AccountError::BeyondRights)?).await? != *rights {
+        let own = own.ok_or(AccountError::BeyondRights)?;
+        if self.0.settings.entities.is_some()
+            && rights.entities_in_doubt(&own).count() > MAX_LOOKUPS
+        {
+            return Err(AccountError::Malformed(format!(
+                "over the limit of {MAX_LOOKUPS} entities out of collections"
+            )));
+        }
+        if self.shareable(rights, &own).await? != *rights {
             return Err(AccountError::BeyondRights);
         }
         let longest = self.0.settings.max_share_lifetime;
@@ -58,6 +69,14 @@ impl Accounts {
             created_at: now,
             expires_at: now + millis(lifetime),
         };
+        let mut existing = self.0.directory.shares_of(creator_id).await?;
+        existing.retain(|share| share.expires_at > now);
+        let bytes: usize = existing.iter().chain([&record]).map(|share| share.rights.len()).sum();
+        if existing.len() >= MAX_PER_ACCOUNT || bytes > MAX_BYTES_PER_ACCOUNT {
+            return Err(AccountError::Malformed(format!(
+                "over the limit of {MAX_PER_ACCOUNT} shares, or of {MAX_BYTES_PER_ACCOUNT} bytes of rights, per account"
+            )));
+        }
         self.0.directory.insert_share(&record).await?;
         Ok(NewShare { id: record.id, token })
     }
@@ -99,11 +118,16 @@ impl Accounts {
                 "over the limit of {MAX_ACTIVE_SHARES} shares at once"
             )));
         }
-        let (mut shares, mut seen) = (Vec::new(), HashSet::new());
-        for token in tokens.iter().filter(|&&token| seen.insert(token)) {
-            shares.push(self.share_of(token).await?.ok_or(AccountError::DeadShare)?);
-        }
-        Ok(shares)
+        within(STORE_TIMEOUT, async {
+            let (mut shares, mut seen) = (Vec::new(), HashSet::new());
+            for token in tokens {
+                if seen.insert(token) {
+                    shares.push(self.share_of(token).await?.ok_or(AccountError::DeadShare)?);
+                }
+            }
+            Ok(shares)
+        })
+        .await
     }
 
     pub(crate) async fn share_of(&self, token: &str) -> Result<Option<ActiveShare>, StoreError> {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use gatelayer_core::{Guard, Identity, Outcome, Request, Verdict};
-use gatelayer_guards::permissions::demand_right;
+use gatelayer_core::{Guard, Identity, Outcome, Refusal, Request, Verdict};
+use gatelayer_guards::permissions::{demand_right, rights_holder};
 
 use crate::accounts::Grant;
 use crate::rights::ADMIN;
@@ -38,13 +38,15 @@ impl Accounts {
 }
 
 /// Another guard's user could be named like an account's id, and must not pass for it.
-fn account_of<'a>(request: &Request<'a>) -> Option<&'a Identity> {
-    request.identity().filter(|identity| Grant::of(identity).is_some())
+fn account_of<'a>(request: &Request<'a>) -> Result<Option<&'a Identity>, Refusal> {
+    // With its rights unknown the store has just failed, and is not waited for a second time.
+    request.holder().map(|_| rights_holder(request)).transpose()?;
+    Ok(request.identity().filter(|identity| Grant::of(identity).is_some()))
 }
 
 impl Guard for AssetGuard {
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        let (id, who) = (request.path_param(&self.parameter)?, account_of(request));
+        let (id, who) = (request.path_param(&self.parameter)?, account_of(request)?);
         let is_admin = who.is_some_and(|who| who.has_permission(ADMIN));
         if self
             .accounts
@@ -60,7 +62,7 @@ impl Guard for AssetGuard {
 impl Guard for GroupGuard {
     async fn check(&self, request: &Request<'_>) -> Verdict {
         request.require_identity()?;
-        match account_of(request) {
+        match account_of(request)? {
             Some(who) if self.accounts.is_member(who.subject(), &self.group).await? => {
                 Ok(Outcome::allow())
             }

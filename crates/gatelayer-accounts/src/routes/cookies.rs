@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use cookie::{Cookie, SameSite};
 use gatelayer_core::{Refusal, Request, Response};
+use gatelayer_guards::internal::{STORE_TIMEOUT, within};
 use http::HeaderValue;
 use http::header::SET_COOKIE;
 
@@ -12,7 +13,7 @@ use crate::{Account, Accounts, Refreshed};
 
 pub(crate) const ACCESS_COOKIE: &str = "access";
 pub(super) const REFRESH_COOKIE: &str = "refresh";
-pub(super) const SHARES_COOKIE: &str = "shares";
+const SHARES_COOKIE: &str = "shares";
 
 /// Changes to a browser's cookies.
 #[must_use]
@@ -56,14 +57,18 @@ impl<'a> Jar<'a> {
 
     pub(super) fn set_tokens(self, refreshed: &Refreshed) -> Self {
         let settings = &self.accounts.0.settings;
-        let jar = self.set(ACCESS_COOKIE, &refreshed.access_token, settings.access_lifetime);
+        let jar = self.set(ACCESS_COOKIE, &refreshed.access_token, refreshed.expires_in);
         match &refreshed.refresh_token {
             Some(token) => jar.set(REFRESH_COOKIE, token, settings.refresh_lifetime),
             None => jar,
         }
     }
 
-    pub(super) fn set_shares(self, held: &HeldShares<'_>) -> Self {
+    /// Only if they changed, or this reply could undo what another tab has just added.
+    pub(super) fn set_shares(self, held: &HeldShares<'_>, request: &Request<'_>) -> Self {
+        if cookie(request, SHARES_COOKIE).unwrap_or_default() == held.tokens.join(",") {
+            return self;
+        }
         let last_end = held.shares.iter().map(|share| share.expires_at).max().unwrap_or(0);
         let lifetime = Duration::from_secs(seconds(last_end - self.accounts.now() + 999));
         self.set(SHARES_COOKIE, &held.tokens.join(","), lifetime)
@@ -76,8 +81,9 @@ impl<'a> Jar<'a> {
     }
 }
 
-pub(super) fn cookie<'a>(request: &Request<'a>, name: &str) -> Result<Option<&'a str>, Refusal> {
-    Ok(request.cookie(name)?.filter(|value| !value.is_empty()))
+/// One that comes with two values counts as absent, so that signing in and out still work.
+pub(super) fn cookie<'a>(request: &Request<'a>, name: &str) -> Option<&'a str> {
+    request.cookie(name).ok().flatten().filter(|value| !value.is_empty())
 }
 
 /// A browser's live shares and their tokens, oldest first.
@@ -102,18 +108,24 @@ impl Accounts {
                 held.tokens.push(token);
             }
         }
-        let in_cookie =
-            cookie(request, SHARES_COOKIE)?.into_iter().flat_map(|tokens| tokens.rsplit(','));
-        for token in in_cookie.take(MAX_ACTIVE_SHARES) {
-            if held.tokens.len() < MAX_ACTIVE_SHARES
-                && !held.tokens.contains(&token)
-                && let Some(share) = self.share_of(token).await?
-            {
-                held.tokens.insert(0, token);
-                held.shares.insert(0, share);
+        let in_cookie: Vec<_> = cookie(request, SHARES_COOKIE)
+            .unwrap_or_default()
+            .rsplit_terminator(',')
+            .take(MAX_ACTIVE_SHARES)
+            .collect();
+        within(STORE_TIMEOUT, async {
+            for token in in_cookie {
+                if held.tokens.len() < MAX_ACTIVE_SHARES
+                    && !held.tokens.contains(&token)
+                    && let Some(share) = self.share_of(token).await?
+                {
+                    held.tokens.insert(0, token);
+                    held.shares.insert(0, share);
+                }
             }
-        }
-        Ok(held)
+            Ok(held)
+        })
+        .await
     }
 
     /// Starts a session for this browser, in place of any that it had.
@@ -122,9 +134,8 @@ impl Accounts {
         request: &Request<'_>,
         account: Account,
     ) -> Result<(Refreshed, Jar<'_>), Refusal> {
-        let earlier = cookie(request, REFRESH_COOKIE)?;
         let refreshed = self.begin(account, &self.held_shares(request, &[]).await?.shares).await?;
-        if let Some(earlier) = earlier {
+        if let Some(earlier) = cookie(request, REFRESH_COOKIE) {
             self.end_session_of(earlier).await?;
         }
         let jar = Jar::new(self).set_tokens(&refreshed);

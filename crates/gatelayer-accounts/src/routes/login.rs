@@ -57,10 +57,10 @@ impl PasswordLogin {
         let account =
             accounts.find_or_create(LoginKind::Password.login(user.subject())?, None).await?;
         if self.delivery == Delivery::Body {
-            return Ok(reply(accounts, &accounts.begin(account, &[]).await?, Delivery::Body));
+            return Ok(reply(&accounts.begin(account, &[]).await?, Delivery::Body));
         }
         let (refreshed, jar) = accounts.sign_in_browser(request, account).await?;
-        Ok(jar.onto(reply(accounts, &refreshed, Delivery::Cookies)))
+        Ok(jar.onto(reply(&refreshed, Delivery::Cookies)))
     }
 }
 

@@ -3,7 +3,7 @@
 use gatelayer_core::{BodyLimit, Refusal, Request, Response};
 use serde::{Deserialize, Serialize};
 
-use super::cookies::{Jar, REFRESH_COOKIE, SHARES_COOKIE, cookie};
+use super::cookies::{Jar, REFRESH_COOKIE, cookie};
 use super::{Answer, no_content, ok, read_optional_json};
 use crate::accounts::Grant;
 use crate::{AccountError, Accounts, Caller, Refreshed, Tokens};
@@ -30,11 +30,11 @@ pub(super) enum Delivery {
     Body,
 }
 
-pub(super) fn reply(accounts: &Accounts, refreshed: &Refreshed, delivery: Delivery) -> Response {
+pub(super) fn reply(refreshed: &Refreshed, delivery: Delivery) -> Response {
     let refresh_token = refreshed.refresh_token.clone().filter(|_| delivery == Delivery::Body);
     ok(&Reply {
         caller: &refreshed.caller,
-        expires_in: accounts.0.settings.access_lifetime.as_secs(),
+        expires_in: refreshed.expires_in.as_secs(),
         tokens: refresh_token.map(|refresh_token| Tokens {
             access_token: refreshed.access_token.clone(),
             refresh_token,
@@ -50,38 +50,34 @@ pub(super) async fn refresh(
     let posted: Posted = read_optional_json(request, limit).await?;
     let shares: Vec<_> = posted.shares.iter().flatten().map(String::as_str).collect();
     if let Some(token) = &posted.refresh_token {
-        return Ok(reply(accounts, &accounts.refresh(Some(token), &shares).await?, Delivery::Body));
+        return Ok(reply(&accounts.refresh(Some(token), &shares).await?, Delivery::Body));
     }
 
-    let mut jar = Jar::new(accounts);
     let mut refusal = Refusal::absent("nothing_to_refresh");
     let mut presented = None;
-    if let Some(token) = cookie(request, REFRESH_COOKIE)? {
+    if let Some(token) = cookie(request, REFRESH_COOKIE) {
         match accounts.present(token).await {
             Ok(good) => presented = Some(good),
-            Err(dead @ AccountError::InvalidToken(_)) => {
-                (jar, refusal) = (jar.clear(REFRESH_COOKIE), dead.into())
-            }
+            // The cookie is left alone: another tab may have just signed in and replaced it.
+            Err(dead @ AccountError::InvalidToken(_)) => refusal = dead.into(),
             Err(failure) => return Err(failure.into()),
         }
     }
     let held = accounts.held_shares(request, &shares).await?;
-    if !held.shares.is_empty() || cookie(request, SHARES_COOKIE)?.is_some() {
-        jar = jar.set_shares(&held);
-    }
+    let jar = Jar::new(accounts).set_shares(&held, request);
     if presented.is_none() && held.shares.is_empty() {
         let response = jar.onto(refusal.problem());
         return Err(refusal.rendered_as(response));
     }
     let refreshed = accounts.renew(presented, &held.shares).await?;
-    Ok(jar.set_tokens(&refreshed).onto(reply(accounts, &refreshed, Delivery::Cookies)))
+    Ok(jar.set_tokens(&refreshed).onto(reply(&refreshed, Delivery::Cookies)))
 }
 
 /// Ends the session of each token that is shown, and succeeds also when there is none to end.
 pub(super) async fn logout(accounts: &Accounts, request: &Request<'_>, limit: BodyLimit) -> Answer {
     let posted: Posted = read_optional_json(request, limit).await?;
     for token in
-        [posted.refresh_token.as_deref(), cookie(request, REFRESH_COOKIE)?].into_iter().flatten()
+        [posted.refresh_token.as_deref(), cookie(request, REFRESH_COOKIE)].into_iter().flatten()
     {
         accounts.end_session_of(token).await?;
     }

@@ -117,14 +117,14 @@ impl Routes {
     }
 
     /// Uses nothing up, since mail scanners open links.
-    pub(super) fn show_confirmation(&self, request: &Request<'_>) -> Answer {
+    pub(super) async fn show_confirmation(&self, request: &Request<'_>) -> Answer {
         let code = request.query_param("code")?.ok_or_else(dead_link)?.into_owned();
-        Ok(page(
-            StatusCode::OK,
-            self.ways
-                .pages
-                .confirm(&ConfirmPage { action: self.public_path("challenge/complete"), code }),
-        ))
+        let stored = self.accounts.0.sessions.peek_once(&key_of(&code)).await?;
+        let email = stored
+            .and_then(|stored| serde_json::from_str::<Challenge>(&stored).ok())
+            .map(|c| c.email);
+        let confirm = ConfirmPage { action: self.public_path("challenge/complete"), code, email };
+        Ok(page(StatusCode::OK, self.ways.pages.confirm(&confirm)))
     }
 
     pub(super) async fn confirm(&self, request: &Request<'_>, limit: BodyLimit) -> Answer {

@@ -1,19 +1,21 @@
 //! A [`Provider`] made ready to call: its endpoints found, and its ID tokens' verifier built.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gatelayer_core::internal::lock;
 use gatelayer_core::{Clock, SetupError, StoreError};
 use gatelayer_guards::fetch::{Fetcher, discovered_url, secure_url};
 use gatelayer_guards::jwt::{Issuer, Jwks, JwtToken, discover};
 use secrecy::ExposeSecret;
+use tokio::sync::Mutex;
 use url::Url;
 
 use super::Provider;
 use super::provider::Kind;
 
 const REDISCOVER_AFTER: Duration = Duration::from_secs(60 * 60);
+
+const RETRY_AFTER: Duration = Duration::from_millis(200);
 
 /// What a service's documentation says of it.
 struct Published {
@@ -77,8 +79,11 @@ pub(super) struct Connection {
     pub(super) namespace: String,
     pub(super) fetcher: Fetcher,
     clock: Clock,
-    known: Mutex<Option<(Instant, Arc<Resolved>)>>,
+    /// Held during discovery, so that requests share one. With when it is next due.
+    known: Mutex<Option<(Instant, Discovered)>>,
 }
+
+type Discovered = Result<Arc<Resolved>, StoreError>;
 
 pub(super) struct Resolved {
     pub(super) authorization: Url,
@@ -136,8 +141,7 @@ impl Connection {
         let (issuers, namespace) = match (&provider.issuer, &published) {
             (Some(issuer), _) => (vec![issuer.clone()], issuer.clone()),
             (None, Some(Published { issuers, .. })) => {
-                let namespace =
-                    own_server.map_or(issuers[0].into(), |url| url.origin().ascii_serialization());
+                let namespace = own_server.map_or(issuers[0].into(), String::from);
                 (issuers.iter().map(|&issuer| issuer.into()).collect(), namespace)
             }
             (None, None) => return Err(unfit("an OpenID provider needs an `issuer`")),
@@ -150,18 +154,17 @@ impl Connection {
     }
 
     /// What discovery said last keeps serving while the provider cannot be asked again.
-    pub(super) async fn resolved(&self) -> Result<Arc<Resolved>, StoreError> {
-        let known = lock(&self.known).clone();
-        if let Some((_, fresh)) = known.as_ref().filter(|(at, _)| at.elapsed() < REDISCOVER_AFTER) {
-            return Ok(fresh.clone());
+    pub(super) async fn resolved(&self) -> Discovered {
+        let mut known = self.known.lock().await;
+        if let Some((_, recent)) = known.as_ref().filter(|(due, _)| Instant::now() < *due) {
+            return recent.clone();
         }
-        let resolved = self
-            .resolve()
-            .await
-            .map(Arc::new)
-            .or_else(|error| known.map(|(_, stale)| stale).ok_or(error))?;
-        *lock(&self.known) = Some((Instant::now(), resolved.clone()));
-        Ok(resolved)
+        let (resolved, lasts) = match (self.resolve().await, &*known) {
+            (Ok(fresh), _) => (Ok(Arc::new(fresh)), REDISCOVER_AFTER),
+            (Err(_), Some((_, Ok(stale)))) => (Ok(stale.clone()), REDISCOVER_AFTER),
+            (Err(error), _) => (Err(error), RETRY_AFTER),
+        };
+        known.insert((Instant::now() + lasts, resolved)).1.clone()
     }
 
     async fn resolve(&self) -> Result<Resolved, StoreError> {

@@ -44,11 +44,14 @@ pub trait Pages: Send + Sync + 'static {
     /// What the link in the mail opens: a form that posts `code`.
     fn confirm(&self, page: &ConfirmPage) -> String {
         let form = format!(
-            r#"<p>Go on only if you asked for this link yourself.</p>
+            r#"<p>{}Go on only if you asked for this link yourself.</p>
 <form method="post" action="{}">
 <input type="hidden" name="code" value="{}">
 <button>Sign in</button>
 </form>"#,
+            page.email()
+                .map(|email| format!("This signs you in as <b>{}</b>. ", escape_html(email)))
+                .unwrap_or_default(),
             escape_html(page.action()),
             escape_html(page.code())
         );
@@ -142,6 +145,7 @@ impl MailSentPage {
 pub struct ConfirmPage {
     pub(super) action: String,
     pub(super) code: String,
+    pub(super) email: Option<String>,
 }
 
 opaque_debug!(ConfirmPage);
@@ -150,6 +154,11 @@ impl ConfirmPage {
     /// Where to post `code`.
     pub fn action(&self) -> &str {
         &self.action
+    }
+
+    /// Whom the link signs in, if it is known. Show it: the link may be somebody else's.
+    pub fn email(&self) -> Option<&str> {
+        self.email.as_deref()
     }
 
     /// The code from the link, not yet checked.

@@ -97,7 +97,7 @@ impl Provider {
     }
 
     /// Overrides where codes are redeemed. Unless an [`issuer`](Self::issuer) is set, accounts are
-    /// then kept under this URL's origin, apart from those of the real service.
+    /// then kept under this URL, apart from those of the real service.
     pub fn token_endpoint(mut self, url: impl Into<String>) -> Self {
         self.overrides.token = Some(url.into());
         self

@@ -64,7 +64,7 @@ impl Routes {
                 self.complete(self.connection(id)?, request).await
             }
             ("POST", ["challenge"], Some(mailer)) => self.send_link(mailer, request, limit).await,
-            ("GET", ["challenge", "complete"], Some(_)) => self.show_confirmation(request),
+            ("GET", ["challenge", "complete"], Some(_)) => self.show_confirmation(request).await,
             ("POST", ["challenge", "complete"], Some(_)) => self.confirm(request, limit).await,
             (_, ["signin"] | ["signin", "start" | "complete", _] | ["complete", _], _) => {
                 Err(method_not_allowed("GET"))
@@ -138,7 +138,8 @@ pub(super) fn local_path(return_to: Option<&str>) -> &str {
         let before_query = path.split(['?', '#']).next().unwrap_or_default();
         path.starts_with('/')
             && !before_query.contains("//")
-            && path.len() <= 1024
+            && // As JSON, it goes into a cookie for each sign-in under way.
+            path.len() + path.matches('"').count() <= 512
             && !path.contains(|c: char| c == '\\' || c.is_control())
     };
     return_to.filter(is_local).unwrap_or("/")

@@ -204,6 +204,10 @@ impl SessionStore for MemoryStore {
         Ok(())
     }
 
+    async fn peek_once(&self, key: &str) -> Stored<Option<String>> {
+        Ok(lock(&self.0).once.get(key).map(|(value, _)| value.clone()))
+    }
+
     async fn take_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {
         Ok(lock(&self.0).once.remove(key))
     }

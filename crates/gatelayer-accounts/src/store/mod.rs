@@ -124,6 +124,7 @@ pub trait SessionStore: Send + Sync + 'static {
 
     async fn put_once(&self, key: &str, value: &str, now: Millis, expires_at: Millis)
     -> Stored<()>;
+    async fn peek_once(&self, key: &str) -> Stored<Option<String>>;
     /// Removes the value and gives it, with its expiry, to exactly one caller.
     async fn take_once(&self, key: &str) -> Stored<Option<(String, Millis)>>;
     /// Counts an event, and gives the count and when it starts over. `expires_at` applies if the

@@ -15,6 +15,7 @@ use gatelayer::stores::{SqlStore, Valkey};
 use gatelayer::{Guard, GuardLayer, SameOrigin, TrustedProxies};
 use serde_json::json;
 use tokio::net::TcpListener;
+use tower_http::cors::CorsLayer;
 
 use crate::Fallible;
 
@@ -73,6 +74,9 @@ pub(crate) struct Serve {
     /// How long a spent refresh token still yields the current one
     #[arg(long, value_name = "SECONDS", default_value_t = 30)]
     refresh_grace: u64,
+    /// The `aud` of access tokens
+    #[arg(long, value_name = "NAME", default_value = "gatelayer")]
+    audience: String,
     /// An address or network whose X-Forwarded-For is believed; repeatable
     #[arg(long = "trusted-proxy", value_name = "NETWORK")]
     trusted_proxies: Vec<String>,
@@ -101,6 +105,7 @@ impl Serve {
             self.public_url.clone().unwrap_or_else(|| format!("http://{address}")),
         )
         .same_origin(same_origin)
+        .audience(&self.audience)
         .access_lifetime(Duration::from_secs(self.access_ttl))
         .refresh_lifetime(Duration::from_secs(self.refresh_ttl))
         .refresh_grace(Duration::from_secs(self.refresh_grace))
@@ -122,8 +127,14 @@ impl Serve {
         let discovery = Json(
             json!({ "issuer": accounts.issuer(), "jwks_uri": format!("{}/.well-known/jwks.json", accounts.issuer()) }),
         );
-        let router = Router::new()
-            .nest_service("/api/auth", GuardLayer::new(browser).endpoint())
+        let mut router =
+            Router::new().nest_service("/api/auth", GuardLayer::new(browser).endpoint());
+        if !self.trusted_origins.is_empty() {
+            let origins: Result<Vec<_>, _> =
+                self.trusted_origins.iter().map(|origin| origin.parse()).collect();
+            router = router.layer(CorsLayer::very_permissive().allow_origin(origins?));
+        }
+        let router = router
             .route("/.well-known/jwks.json", get(keys))
             .route("/.well-known/openid-configuration", get(discovery));
         let Some(key) = variable("GATELAYER_SERVICE_KEY")? else { return Ok(router) };

@@ -46,7 +46,7 @@ fn must_allow(verdict: Verdict, request: &Request<'_>) -> Verdict {
 #[inline]
 fn join(mut first: Outcome, second: Verdict) -> Verdict {
     let second = second.map_err(|refusal| refusal.or_challenges(first.challenges()))?;
-    if second.identity.is_some() || second.guest_standing() != GuestStanding::Unaffected {
+    if second.guest_standing() != GuestStanding::Unaffected {
         first.set_guest_standing(second.guest_standing());
     }
     first.identity = second.identity.or(first.identity);

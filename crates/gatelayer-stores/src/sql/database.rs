@@ -8,6 +8,7 @@ use sqlx::pool::PoolOptions;
 use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
 
 use super::cell::{Param, Row};
+use crate::GIVE_UP_AFTER;
 
 /// A pool of connections to SQLite or PostgreSQL, cheap to clone. It reconnects by itself.
 #[derive(Clone)]
@@ -27,7 +28,6 @@ pub(super) enum Pool {
 }
 
 /// Runs `$body` with a connection of whichever kind, and with the function that reads its rows.
-/// A connection that does not answer in time is closed, not returned: it may never answer.
 macro_rules! on_connection {
     ($database:expr, |$connection:ident, $read:pat_param| $body:expr) => {
         match &$database.pool {
@@ -38,19 +38,15 @@ macro_rules! on_connection {
         }
     };
     (@ $database:expr, $pool:ident, $reader:path, $connection:ident, $read:pat_param, $body:expr) => {{
-        let (mut held, mut answered) = (None, false);
-        let result = gatelayer_guards::internal::within($database.timeout, async {
-            let $connection = &mut **held.insert($pool.acquire().await.map_err(StoreError::new)?);
+        gatelayer_guards::internal::within($database.timeout, async {
+            let mut busy = $crate::sql::database::Busy(None);
+            let $connection = &mut **busy.0.insert($pool.acquire().await.map_err(StoreError::new)?);
             let $read = $reader;
             let result: Result<_, StoreError> = async { $body }.await;
-            answered = true;
+            drop(busy.0.take());
             result
         })
-        .await;
-        if let Some(silent) = held.filter(|_| !answered) {
-            drop(silent.detach());
-        }
-        result
+        .await
     }};
 }
 
@@ -82,11 +78,29 @@ impl Database {
         let pool = match url.split_once(':') {
             #[cfg(feature = "sqlite")]
             Some(("sqlite", _)) => {
-                options(connections).test_before_acquire(false).connect(url).await.map(Pool::Sqlite)
+                let options = options(connections).test_before_acquire(false);
+                let connect = async {
+                    options
+                        .connect_with(
+                            url.parse::<sqlx::sqlite::SqliteConnectOptions>()?
+                                .busy_timeout(GIVE_UP_AFTER),
+                        )
+                        .await
+                };
+                connect.await.map(Pool::Sqlite)
             }
             #[cfg(feature = "postgres")]
             Some(("postgres" | "postgresql", _)) => {
-                options(connections).connect(url).await.map(Pool::Postgres)
+                // Not a start-up parameter, which PgBouncer refuses.
+                let options =
+                    options::<sqlx::Postgres>(connections).after_connect(|connection, _| {
+                        let limit =
+                            format!("SET statement_timeout = {}", GIVE_UP_AFTER.as_millis());
+                        Box::pin(async {
+                            sqlx::raw_sql(AssertSqlSafe(limit)).execute(connection).await.map(drop)
+                        })
+                    });
+                options.connect(url).await.map(Pool::Postgres)
             }
             _ => {
                 return Err(SetupError::new(
@@ -110,12 +124,6 @@ impl Database {
             #[cfg(feature = "postgres")]
             Pool::Postgres(_) => Dialect::Postgres,
         }
-    }
-
-    /// An application's query, with its placeholders numbered. Values are only ever bound.
-    pub(super) fn prepare(&self, sql: &str, names: &[&str]) -> Result<SqlStr, SetupError> {
-        let numbered = gatelayer_guards::sql::number_placeholders(sql, self.dialect(), names)?;
-        Ok(AssertSqlSafe(Arc::<str>::from(numbered)).into_sql_str())
     }
 
     pub(super) async fn rows(
@@ -142,6 +150,21 @@ impl Database {
         on_connection!(self, |connection, _| {
             Ok(bound!(sql, params).fetch_optional(connection).await.map_err(describe)?.is_some())
         })
+    }
+}
+
+/// The application's own query. What clients send is only ever bound.
+pub(super) fn trusted(sql: String) -> SqlStr {
+    AssertSqlSafe(Arc::<str>::from(sql)).into_sql_str()
+}
+
+/// A connection with a statement under way. If it is dropped so, by a time-out or a client that hung
+/// up, it is closed: the pool would wait for its answer without end.
+pub(super) struct Busy<D: sqlx::Database>(pub(super) Option<sqlx::pool::PoolConnection<D>>);
+
+impl<D: sqlx::Database> Drop for Busy<D> {
+    fn drop(&mut self) {
+        drop(self.0.take().map(sqlx::pool::PoolConnection::detach));
     }
 }
 

@@ -1,12 +1,14 @@
 mod sessions;
 mod throttle;
 
-use std::time::Duration;
+use std::sync::Arc;
 
+use gatelayer_core::internal::lock;
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
 use gatelayer_guards::internal::{STORE_TIMEOUT, within};
-use redis::aio::{ConnectionManager, ConnectionManagerConfig};
-use redis::{Client, FromRedisValue, Script, ScriptInvocation};
+use redis::aio::MultiplexedConnection;
+use redis::{AsyncConnectionConfig, Client, FromRedisValue, Script, ScriptInvocation};
+use tokio::sync::OnceCell;
 
 /// The layout of the keys. A program refuses a newer one.
 const FORMAT_VERSION: u32 = 1;
@@ -18,8 +20,10 @@ const FORMAT_VERSION: u32 = 1;
 /// `appendfsync always` and `maxmemory-policy noeviction`.
 #[derive(Clone)]
 pub struct Valkey {
-    connection: ConnectionManager,
-    timeout: Duration,
+    client: Client,
+    /// Replaced by an empty cell after any failure. redis's `ConnectionManager` would keep a
+    /// connection that is silent, read-only after a failover, or was refused its password.
+    current: Arc<std::sync::Mutex<Arc<OnceCell<MultiplexedConnection>>>>,
 }
 
 opaque_debug!(Valkey);
@@ -33,19 +37,7 @@ impl Valkey {
     pub async fn connect(url: &str) -> Result<Self, SetupError> {
         let client = Client::open(url)
             .map_err(|_| SetupError::new("the Valkey URL must look like redis://host:6379/0"))?;
-        // With no retries, each request that finds the connection down tries it once more at once,
-        // where a back-off would keep a server that is up again unused.
-        let config = ConnectionManagerConfig::new()
-            .set_number_of_retries(0)
-            .set_connection_timeout(Some(STORE_TIMEOUT))
-            .set_response_timeout(None);
-        let unreachable = |error: &dyn std::fmt::Display| {
-            SetupError::new(format!("cannot reach Valkey: {error}"))
-        };
-        let connection = ConnectionManager::new_with_config(client, config)
-            .await
-            .map_err(|e| unreachable(&e))?;
-        let valkey = Self { connection, timeout: STORE_TIMEOUT };
+        let valkey = Self { client, current: Arc::default() };
 
         let script = Script::new(
             "redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])",
@@ -53,7 +45,7 @@ impl Valkey {
         let found: u32 = valkey
             .run(script.key(Self::key("format", "version")).arg(FORMAT_VERSION))
             .await
-            .map_err(|e| unreachable(&e))?;
+            .map_err(|error| SetupError::new(format!("cannot reach Valkey: {error}")))?;
         if found > FORMAT_VERSION {
             return Err(SetupError::new(format!(
                 "Valkey holds format {found}, newer than this program's; upgrade the program"
@@ -62,30 +54,52 @@ impl Valkey {
         Ok(valkey)
     }
 
-    /// Changes how long a command may take before the answer is 503, from 4 seconds.
-    #[must_use]
-    pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
-    }
-
     fn key(kind: &str, name: &str) -> String {
         format!("gatelayer:{kind}:{name}")
     }
 
     /// Everything is a script, which the server runs as one atomic step.
     async fn run<T: FromRedisValue>(&self, script: &ScriptInvocation<'_>) -> Result<T, StoreError> {
-        let mut connection = self.connection.clone();
-        within(self.timeout, async {
-            match script.invoke_async(&mut connection).await {
-                // The failure of an earlier attempt to reconnect; nothing was sent.
-                Err(error) if error.is_connection_refusal() => {
-                    script.invoke_async(&mut connection).await
+        let mut cell = lock(&self.current).clone();
+        let was_open = cell.initialized();
+        let result = within(STORE_TIMEOUT, async {
+            match self.run_on(&cell, script).await {
+                // It was closed while idle. Should a script run twice after all, each of ours then
+                // refuses more, never less.
+                Err(error) if was_open && error.is_connection_dropped() => {
+                    cell = self.replace(&cell);
+                    self.run_on(&cell, script).await
                 }
                 result => result,
             }
             .map_err(StoreError::new)
         })
-        .await
+        .await;
+        result.inspect_err(|_| drop(self.replace(&cell)))
+    }
+
+    async fn run_on<T: FromRedisValue>(
+        &self,
+        cell: &OnceCell<MultiplexedConnection>,
+        script: &ScriptInvocation<'_>,
+    ) -> redis::RedisResult<T> {
+        let config =
+            AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
+        let connection = cell
+            .get_or_try_init(|| self.client.get_multiplexed_async_connection_with_config(&config));
+        script.invoke_async(&mut connection.await?.clone()).await
+    }
+
+    /// Gives the cell to use after `failed`, which another request may have replaced already.
+    fn replace(
+        &self,
+        failed: &Arc<OnceCell<MultiplexedConnection>>,
+    ) -> Arc<OnceCell<MultiplexedConnection>> {
+        let mut current = lock(&self.current);
+        if Arc::ptr_eq(&current, failed) {
+            *current = Arc::default();
+        }
+        current.clone()
     }
 }
 

@@ -6,6 +6,7 @@ use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
 use gatelayer_core::StoreError;
 
 use super::{Valkey, script};
+use crate::GIVE_UP_AFTER;
 
 fn parse(record: &str) -> Stored<SessionRecord> {
     serde_json::from_str(record).map_err(StoreError::new)
@@ -14,8 +15,16 @@ fn parse(record: &str) -> Stored<SessionRecord> {
 impl Valkey {
     /// Generation 0 is a new session; any other must follow the stored one.
     async fn write_session(&self, session: &SessionRecord) -> Stored<bool> {
+        // By the server's own clock, so that one that stalls does not run the write when it wakes.
+        let now: i64 = self
+            .run(&script!(
+                "local time = redis.call('TIME') return time[1] * 1000 + math.floor(time[2] / 1000)"
+            ))
+            .await?;
         let mut script = script!(
-            "local generation, life = tonumber(ARGV[2]), tonumber(ARGV[6])
+            "local time = redis.call('TIME')
+             if time[1] * 1000 + time[2] / 1000 > tonumber(ARGV[7]) then return redis.error_reply('too late') end
+             local generation, life = tonumber(ARGV[2]), tonumber(ARGV[6])
              if generation > 0 and tonumber(redis.call('HGET', KEYS[1], 'generation')) ~= generation - 1 then
                  return 0
              end
@@ -33,13 +42,11 @@ impl Valkey {
             .arg(&session.id)
             .arg(session.generation)
             .arg(serde_json::to_string(session).map_err(StoreError::new)?);
-        self.run(
-            script
-                .arg(session.rotated_at)
-                .arg(session.expires_at)
-                .arg(session.expires_at - session.rotated_at),
-        )
-        .await
+        script
+            .arg(session.rotated_at)
+            .arg(session.expires_at)
+            .arg(session.expires_at - session.rotated_at);
+        self.run(script.arg(now + GIVE_UP_AFTER.as_millis() as i64)).await
     }
 }
 
@@ -121,6 +128,13 @@ impl SessionStore for Valkey {
         );
         self.run(
             script.key(Self::key("ticket", key)).arg(value).arg(expires_at).arg(expires_at - now),
+        )
+        .await
+    }
+
+    async fn peek_once(&self, key: &str) -> Stored<Option<String>> {
+        self.run(
+            script!("return redis.call('HGET', KEYS[1], 'body')").key(Self::key("ticket", key)),
         )
         .await
     }

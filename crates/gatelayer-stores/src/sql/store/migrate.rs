@@ -18,9 +18,10 @@ const TIME_ALLOWED: Duration = Duration::from_secs(60);
 async fn run_missing(database: &Database) -> Result<i64, StoreError> {
     let begin = match database.dialect() {
         Dialect::Sqlite => "BEGIN IMMEDIATE",
-        // The number is "gatelayr" in ASCII.
+        // Any number will do, as long as every version uses the same.
         Dialect::Postgres => {
-            "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(7449363237573540210)"
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;
+             SELECT pg_advisory_xact_lock(7449363237573540210)"
         }
     };
     on_connection!(database, |connection, _| {

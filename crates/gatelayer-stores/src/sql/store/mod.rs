@@ -2,8 +2,6 @@ mod directory;
 mod migrate;
 mod sessions;
 
-use std::time::Duration;
-
 use gatelayer_accounts::store::{Millis, Stored};
 use gatelayer_core::{SetupError, StoreError};
 use sqlx::AssertSqlSafe;
@@ -41,15 +39,6 @@ impl SqlStore {
         let database = Database::connect(url).await?;
         migrate::migrate(&database).await?;
         Ok(Self { reader: database.clone(), writer: database })
-    }
-
-    /// Changes how long a statement may take before the answer is 503, from 4 seconds.
-    #[must_use]
-    pub fn timeout(self, timeout: Duration) -> Self {
-        Self {
-            reader: Database { timeout, ..self.reader },
-            writer: Database { timeout, ..self.writer },
-        }
     }
 
     async fn read<T>(

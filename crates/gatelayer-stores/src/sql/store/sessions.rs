@@ -107,6 +107,11 @@ impl SessionStore for SqlStore {
         self.execute(sql, params![key, value, expires_at]).await.map(drop)
     }
 
+    async fn peek_once(&self, key: &str) -> Stored<Option<String>> {
+        let sql = "SELECT body FROM gatelayer_tickets WHERE name = $1";
+        Ok(self.read(sql, params![key], |mut row| row.text()).await?.pop())
+    }
+
     async fn take_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {
         let sql = "DELETE FROM gatelayer_tickets WHERE name = $1 RETURNING body, expires_at";
         self.write(sql, params![key], |mut row| Ok((row.text()?, row.integer()?))).await
