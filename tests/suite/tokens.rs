@@ -36,7 +36,8 @@ fn claims_must_be_present_timely_and_of_the_right_type() {
         for (changes, reason) in [
             (json!({ "exp": null }), "token_without_expiry"),
             (json!({ "exp": 1 }), "token_expired"),
-            (json!({ "exp": -1 }), "token_expired"),
+            (json!({ "exp": 1e30 }), "token_member_mistyped"),
+            (json!({ "nbf": -1 }), "token_member_mistyped"),
             (json!({ "exp": "4102444800" }), "token_member_mistyped"),
             (json!({ "nbf": FAR_FUTURE - 1 }), "token_not_yet_valid"),
             (json!({ "nbf": "0" }), "token_member_mistyped"),

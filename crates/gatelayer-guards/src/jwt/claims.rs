@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gatelayer_core::Refusal;
 use gatelayer_core::adapter::IdentityParts;
 
-use super::json::{Json, number, text, wrong_type};
+use super::json::{Json, text, time, wrong_type};
 use super::payload::{Known, Payload};
 
 /// Where a claim is: a name such as `"groups"`, or the way into nested objects, such as
@@ -57,10 +57,10 @@ pub(super) struct Validity {
 impl Validity {
     #[inline]
     pub(super) fn of(claims: &Payload<'_>, leeway: f64) -> Result<Self, Refusal> {
-        number(claims.get(Known::Iat))?;
-        let expires = number(claims.get(Known::Exp))?
+        time(claims.get(Known::Iat))?;
+        let expires = time(claims.get(Known::Exp))?
             .ok_or_else(|| Refusal::invalid("token_without_expiry"))?;
-        let not_before = number(claims.get(Known::Nbf))?.unwrap_or(f64::NEG_INFINITY);
+        let not_before = time(claims.get(Known::Nbf))?.unwrap_or(f64::NEG_INFINITY);
         Ok(Self { from: not_before - leeway, until: expires + leeway })
     }
 

@@ -51,7 +51,8 @@ impl HeaderRules {
     fn parse(&self, encoded: &[u8]) -> Result<Header, Refusal> {
         let decoded = decode_text(encoded)?;
         let header = Json::parse_object(&decoded).ok_or_else(malformed)?;
-        if header.get("crit")?.is_some() {
+        // RFC 7797's `b64` changes what is signed, and belongs under `crit`.
+        if header.get("crit")?.or(header.get("b64")?).is_some() {
             return Err(Refusal::invalid("token_critical_header"));
         }
         let named = text(header.get("typ")?)?.map(|typ| match typ.split_once('/') {
@@ -67,10 +68,11 @@ impl HeaderRules {
             return Err(Refusal::invalid("token_type_wrong"));
         }
         let algorithm = text(header.get("alg")?)?.and_then(Algorithm::from_name);
-        Ok(Header {
-            algorithm: algorithm.ok_or_else(|| Refusal::invalid("token_algorithm_wrong"))?,
-            kid: text(header.get("kid")?)?.map(Into::into),
-        })
+        let algorithm = algorithm.ok_or_else(|| Refusal::invalid("token_algorithm_wrong"))?;
+        // This also refuses the standard parameters that we do not read, if they are mistyped.
+        let typed: jsonwebtoken::Header =
+            serde_json::from_str(&decoded).map_err(|_| malformed())?;
+        Ok(Header { algorithm, kid: typed.kid.map(Into::into) })
     }
 }
 

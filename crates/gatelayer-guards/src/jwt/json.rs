@@ -51,13 +51,13 @@ pub(super) fn text<'j>(member: Option<&'j Json<'_>>) -> Result<Option<&'j str>, 
     member.map(|value| value.as_text().ok_or_else(wrong_type)).transpose()
 }
 
-/// A member that must be a number if it is there.
+/// A member that must be a time if it is there: Unix seconds, within what other libraries can hold.
 #[inline]
-pub(super) fn number(member: Option<&Json<'_>>) -> Result<Option<f64>, Refusal> {
+pub(super) fn time(member: Option<&Json<'_>>) -> Result<Option<f64>, Refusal> {
     match member {
         None => Ok(None),
-        Some(&Json::Integer(number)) => Ok(Some(number as f64)),
-        Some(&Json::Float(number)) => Ok(Some(number)),
+        Some(&Json::Integer(seconds @ 0..)) => Ok(Some(seconds as f64)),
+        Some(&Json::Float(seconds @ 0.0..1e19)) => Ok(Some(seconds)),
         Some(_) => Err(wrong_type()),
     }
 }

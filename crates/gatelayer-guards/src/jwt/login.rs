@@ -14,7 +14,14 @@ use crate::password::form::LOGIN_BODY;
 /// Answers a POST of `username` and `password`, as a form or JSON, with a token:
 /// `{"access_token": …, "token_type": "Bearer", "expires_in": 900}`.
 ///
-/// It always answers or refuses, so no handler behind it ever runs.
+/// It always answers or refuses, so no handler or guard behind it ever runs. This does not build:
+///
+/// ```compile_fail,E0080
+/// # use gatelayer_core::{Guard, deny};
+/// # use gatelayer_guards::{jwt::{JwtLogin, Key}, users::MemoryUsers};
+/// # let login = JwtLogin::new(MemoryUsers::new(), Key::secret([7; 32]).unwrap()).unwrap();
+/// login.and(deny());
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct JwtLogin {

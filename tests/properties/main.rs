@@ -1,0 +1,193 @@
+//! Seeded property tests of the parsers, the caches and the shortcut.
+
+#![allow(clippy::unwrap_used)]
+
+mod agreement;
+mod oracles;
+
+use gatelayer::config::Format;
+use oracles::{PAYLOAD, TOKEN};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
+}
+
+/// One of `samples`, with up to three small edits that put in `pieces` or any byte.
+fn damaged(samples: Vec<String>, pieces: &'static [&str]) -> impl Strategy<Value = Vec<u8>> {
+    let piece = prop_oneof![4 => select(pieces).prop_map(|piece| piece.as_bytes().to_vec()), 1 => any::<u8>().prop_map(|byte| vec![byte])];
+    (select(samples), prop::collection::vec((any::<Index>(), 0..4usize, piece), 0..4)).prop_map(
+        |(sample, edits)| {
+            let mut bytes = sample.into_bytes();
+            for (at, removed, piece) in edits {
+                let at = at.index(bytes.len() + 1);
+                bytes.splice(at..bytes.len().min(at + removed), piece);
+            }
+            bytes
+        },
+    )
+}
+
+fn joined(pieces: &'static [&str], most: usize) -> impl Strategy<Value = String> {
+    prop::collection::vec(select(pieces), 0..most).prop_map(|pieces| pieces.concat())
+}
+
+/// A JSON object that starts from `base` and has some members replaced or repeated.
+fn object(base: &'static [(&str, &str)], names: &'static [&str]) -> impl Strategy<Value = String> {
+    const VALUES: &[&str] = &[
+        "null",
+        "true",
+        "false",
+        "0",
+        "-1",
+        "1.5",
+        "4102444800",
+        "4102444800.5",
+        "1e30",
+        "99999999999999999999",
+        "\"\"",
+        "\"us\"",
+        "\"api\"",
+        "\"HS256\"",
+        "\"JWT\"",
+        "\"4102444800\"",
+        "[]",
+        "[\"api\"]",
+        "[\"api\",1]",
+        "[\"x\",\"\\u0061pi\"]",
+        "{}",
+    ];
+    (
+        prop::collection::vec((select(names), select(VALUES), any::<bool>()), 0..3),
+        select(&[",", ", "][..]),
+    )
+        .prop_map(move |(changes, comma)| {
+            let mut members = base.to_vec();
+            for (name, value, replaces) in changes {
+                members.retain(|(known, _)| !replaces || *known != name);
+                members.push((name, value));
+            }
+            format!(
+                "{{{}}}",
+                members
+                    .iter()
+                    .map(|(name, value)| format!("\"{name}\":{value}"))
+                    .collect::<Vec<_>>()
+                    .join(comma)
+            )
+        })
+}
+
+const HEADER_PIECES: &[&str] = &[
+    "",
+    " ",
+    "\t",
+    "=",
+    ";",
+    ",",
+    "\"",
+    ".",
+    ":",
+    "A",
+    "access=",
+    "Basic ",
+    "Bearer ",
+    "for=1.1.1.1",
+];
+const FILE_PIECES: &[&str] = &[
+    "", " ", "\n", "\"", "'", ":", ",", "{", "}", "[", "]", "-", "#", "*", "&a ", "\\", "/", "é",
+    "<<: ",
+];
+
+fn sample(text: &str) -> Vec<String> {
+    vec![text.replace(
+        "byQuery: SELECT 1 FROM AUTH WHERE USER = :user AND PASSWORD = :password",
+        "byCredentials: [{user: a, password: b}]",
+    )]
+}
+
+#[test]
+fn the_undamaged_token_passes() {
+    assert!(oracles::token(&TOKEN));
+}
+
+proptest! {
+    #![proptest_config(seeded(3_000))]
+
+    #[test]
+    fn authorization(value in damaged(vec!["Basic YW5uOnA6dw==".into(), format!("bearer {}", *TOKEN)], HEADER_PIECES)) {
+        oracles::authorization(&value);
+    }
+
+    #[test]
+    fn cookies(value in damaged(vec!["a=1; b=\"2\"".into(), format!("a=1; access={}", *TOKEN)], HEADER_PIECES)) {
+        oracles::cookies(&value);
+    }
+
+    #[test]
+    fn damaged_tokens(token in damaged(vec![TOKEN.clone()], HEADER_PIECES)) {
+        let token = String::from_utf8_lossy(&token);
+        prop_assert!(!oracles::token(&token) || token.trim_ascii() == *TOKEN);
+    }
+
+    #[test]
+    fn signed_tokens(
+        header in object(&[("alg", "\"HS256\"")], &["alg", "typ", "kid", "crit", "b64", "jku", "x5c", "jwk", "cty", "zip", "x"]),
+        payload in object(
+            &[("sub", "\"ann\""), ("iss", "\"us\""), ("aud", "\"api\""), ("exp", "4102444800")],
+            &["sub", "iss", "aud", "exp", "nbf", "iat", "roles", "scope", "x"],
+        ),
+    ) {
+        oracles::token(&oracles::sign(header.as_bytes(), PAYLOAD.as_bytes()));
+        oracles::token(&oracles::sign(br#"{"alg":"HS256"}"#, payload.as_bytes()));
+    }
+
+    #[test]
+    fn signed_damaged_payloads(payload in damaged(vec![PAYLOAD.into()], FILE_PIECES)) {
+        oracles::token(&oracles::sign(br#"{"alg":"HS256"}"#, &payload));
+    }
+
+    #[test]
+    fn paths(path in joined(&["/", "/", "/admin", "admin", "%61dmin", "x", ".", "..", "%2e", "%2F", "%5c", "\\", "%", "%25"], 9)) {
+        oracles::path(&format!("/{path}"));
+    }
+
+    #[test]
+    fn patterns(pattern in joined(&["/", "/a", "/:x", "/:x?", "/{x}", "/*", "/{*x}", "%2F", "%", "é", "..", "?", ":"], 7)) {
+        oracles::pattern(&pattern);
+    }
+
+    #[test]
+    fn sql(query in damaged(
+        vec!["SELECT 'a', \"b\" FROM t /* c */ WHERE u = :user AND p = :password::text -- d".into()],
+        &["", "'", "\"", "$$", "$a$", "E'", "\\", "/*", "*/", "--", "\n", ";", ":", ":user", "[", "]", "é", "(", "$1"],
+    )) {
+        oracles::sql(&String::from_utf8_lossy(&query));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(1_000))]
+
+    #[test]
+    fn webstudio(contents in damaged(sample(include_str!("../../examples/files/webstudio.json")), FILE_PIECES)) {
+        oracles::file(Format::Webstudio, &contents);
+    }
+
+    #[test]
+    fn ws4sqlite(contents in damaged(sample(include_str!("../../examples/files/ws4sqlite.yaml")), FILE_PIECES)) {
+        oracles::file(Format::Ws4sqlite, &contents);
+    }
+
+    #[test]
+    fn gonode(contents in damaged(sample(include_str!("../../examples/files/gonode.toml")), FILE_PIECES)) {
+        oracles::file(Format::Gonode, &contents);
+    }
+}
