@@ -1,0 +1,211 @@
+//! A program written against the first release. It must keep compiling and passing as it is, so add
+//! to it and change nothing. It names the settings that no other test calls.
+
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use gatelayer::accounts::signin::{FailurePage, MailSentPage, Pages, Provider, SignIn, SignInPage};
+use gatelayer::accounts::{
+    Access, AccessList, AccountChange, AccountError, Accounts, Rights, collection,
+};
+use gatelayer::config::{AuthFile, Backends, Format, Loader};
+use gatelayer::http::{Method, StatusCode};
+use gatelayer::jwt::{Algorithm, Issuer, Jwks, JwtSigner};
+use gatelayer::routes::Rule;
+use gatelayer::testing::SignedIn;
+use gatelayer::throttle::{FailureLimits, StackingDelay, Throttle};
+use gatelayer::tower::{BasicLayer, JwtTokenLayer, RoleLayer};
+use gatelayer::{
+    Basic, BodyLimit, BoxGuard, Clock, Guard, GuardLayer, Identity, Inline, JwtLogin, JwtToken,
+    Key, Keys, Lookup, MemoryUsers, Outcome, PasswordHash, Passwords, Refusal, RefusalKind,
+    Request, Response, Routes, StoreError, User, UserStore, Verdict, deny, role,
+};
+use tower::{ServiceBuilder, ServiceExt, service_fn};
+
+type Fallible<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+struct Tenant;
+
+impl Guard for Tenant {
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        let who = request.require_identity()?.clone().with_issuer(request.host().unwrap_or("none"));
+        match request.query_param("tenant")?.as_deref() {
+            Some("7") => Ok(Outcome::allow_as(who.with_claims(&[7]).map_err(StoreError::new)?)),
+            Some(_) => Err(Refusal::forbidden("other_tenant")
+                .with_status(StatusCode::NOT_FOUND)
+                .with_code("no_tenant")),
+            None => Ok(Outcome::answer(
+                Response::html(StatusCode::OK, "<p>pick one")
+                    .with_status(StatusCode::MULTIPLE_CHOICES),
+            )),
+        }
+    }
+}
+
+struct OneUser;
+
+impl UserStore for OneUser {
+    async fn find(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {
+        Ok((lookup.name() == "ann")
+            .then(|| User::new("ann", PasswordHash::plain("pw")).with_roles(["admin"])))
+    }
+}
+
+async fn status(guard: impl Guard, request: http::Request<String>) -> Fallible<u16> {
+    let handler = service_fn(async |_: http::Request<String>| {
+        Ok::<_, std::convert::Infallible>(http::Response::new(String::new()))
+    });
+    Ok(ServiceBuilder::new()
+        .layer(GuardLayer::new(guard))
+        .service(handler)
+        .oneshot(request)
+        .await?
+        .status()
+        .as_u16())
+}
+
+fn get(path: &str, authorization: &str) -> http::Request<String> {
+    http::Request::get(path).header("authorization", authorization).body(String::new()).unwrap()
+}
+
+#[tokio::test]
+async fn guards_and_their_settings() -> Fallible {
+    let limits = FailureLimits::new()
+        .per_user(5)
+        .per_address(50)
+        .window(Duration::from_secs(30))
+        .capacity(100);
+    let passwords = Passwords::new(OneUser)
+        .throttle(limits)
+        .max_password_bytes(3)
+        .hash_workers(NonZeroUsize::MIN);
+    let key = Key::generate(Algorithm::EdDSA)?.with_id("1");
+    let token = JwtToken::new(Keys::new([key.clone()]))
+        .token_type("JWT")
+        .max_token_bytes(400)
+        .clock(Clock::system());
+    let basic = Basic::new(passwords.clone()).max_header_bytes(1_000);
+    let table: BoxGuard = Routes::new()
+        .put("/login", JwtLogin::new(passwords.clone(), key.clone())?.body_limit(1))
+        .patch(
+            "/inline",
+            Inline::new(passwords).body_limit(BodyLimit::bytes(1).within(Duration::from_secs(1))),
+        )
+        .rule(
+            Rule::pattern("/tenant")?.method(Method::GET),
+            basic.clone().or(token.clone()).and(Tenant),
+        )
+        .max_path_bytes(20)
+        .max_path_segments(2)
+        .otherwise(deny())?
+        .boxed();
+
+    let bearer = |subject: &str| {
+        JwtSigner::new(key.clone())
+            .sign(&Identity::new(subject))
+            .map(|t| format!("Bearer {}", t.as_str()))
+    };
+    for (path, authorization, expected) in [
+        ("/tenant?tenant=7", "Basic YW5uOnB3", 200),
+        ("/tenant?tenant=7", "Basic YW5uOnB3d3c=", 413),
+        ("/tenant?tenant=8", &bearer("ann")?, 404),
+        ("/tenant", &bearer("ann")?, 300),
+        ("/tenant", &bearer(&"x".repeat(300))?, 431),
+        ("/a/b/c", "", 414),
+    ] {
+        assert_eq!(status(table.clone(), get(path, authorization)).await?, expected, "{path}");
+    }
+    let refusal = token.verify("x").await.unwrap_err();
+    assert_eq!(
+        (refusal.kind(), refusal.code(), refusal.retry_after()),
+        (RefusalKind::Invalid, "invalid_credentials", None)
+    );
+
+    let _layers =
+        (BasicLayer::new(basic), JwtTokenLayer::new(token), RoleLayer::new(role("admin")));
+    let _throttle: Throttle = StackingDelay::new(Duration::from_secs(1)).max_waiting(8).into();
+    let _issuer =
+        Issuer::remote("them", Jwks::url("https://id.example/keys")?.max_reply_bytes(4_096));
+    Ok(())
+}
+
+#[tokio::test]
+async fn accounts_and_their_settings() -> Fallible {
+    struct Plain;
+    impl Pages for Plain {
+        fn sign_in(&self, page: &SignInPage) -> String {
+            format!("{} {:?} {}", page.providers().count(), page.email_action(), page.return_to())
+        }
+        fn mail_sent(&self, page: &MailSentPage) -> String {
+            page.email().into()
+        }
+        fn failure(&self, page: &FailurePage) -> String {
+            [page.code(), page.detail(), page.retry_url()].concat()
+        }
+    }
+    let minute = Duration::from_secs(60);
+    let builder = Accounts::builder("https://app.example")
+        .audience("notes")
+        .password_users(MemoryUsers::new());
+    let accounts = builder
+        .access_lifetime(minute)
+        .refresh_lifetime(minute)
+        .refresh_grace(minute)
+        .max_share_lifetime(minute)
+        .build()
+        .await?;
+    let ways = SignIn::new()
+        .provider(Provider::discord("a", "b"))
+        .pages(Plain)
+        .mails_per_address(1)
+        .mails_per_client(1);
+    let browser =
+        accounts.browser_routes().body_limit(1_024).sign_in(ways.max_reply_bytes(4_096))?;
+    let service = accounts.service_routes(&"k".repeat(32))?.prefix("/internal")?.body_limit(1_024);
+    assert_eq!(status(browser, get("/api/auth/signin", "")).await?, 302);
+    assert_eq!(
+        status(service, get("/internal/users", &format!("Bearer {}", "k".repeat(32)))).await?,
+        200
+    );
+
+    let ann = accounts.register("ann").await?.account.id;
+    let rights = Rights::new().with_flag("createShare").with_all_collections(Access::Read);
+    accounts.put_role("default", &rights).await?;
+    accounts
+        .put_asset("a", &AccessList::new().with_public(Access::Read).with_user(Access::Write, &ann))
+        .await?;
+    let session = accounts.start_session(&ann).await?;
+    assert!(accounts.authorize(Some(&session.tokens.access_token), "a", Access::Write).await?);
+    let share = accounts.create_share(&ann, &rights, None).await?;
+    assert_eq!(accounts.refresh(None, &[&share.token]).await?.expires_in, minute);
+    accounts.revoke_share(&ann, &accounts.shares(&ann).await?[0].id).await?;
+    accounts.end_session(&ann, &accounts.sessions(&ann).await?[0].id).await?;
+    accounts.update(&ann, &AccountChange::new().admin(true).disabled(true)).await?;
+    assert!(matches!(accounts.start_session(&ann).await, Err(AccountError::Disabled)));
+
+    let table = Routes::new()
+        .get("/{name}", accounts.access_token().and(collection(Access::Read, "name")))
+        .otherwise(deny())?;
+    assert_eq!(
+        status(table, get("/blog", "").signed_in_as(rights.grant_to(Identity::new(ann)))).await?,
+        200
+    );
+    Ok(())
+}
+
+#[test]
+fn auth_files() -> Fallible {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/files/webstudio.json");
+    let file = AuthFile::load(path)?;
+    assert_eq!(
+        (file.format(), file.explain(&Method::GET, "/drafts")?[0].key()),
+        (Format::Webstudio, Some(r#"routes["/drafts/*"]"#))
+    );
+    file.guard(&Backends::new().throttle(Throttle::danger_off()))?;
+    let error =
+        Loader::new().max_bytes(4_096).max_depth(2).load_as(Format::Webstudio, path).unwrap_err();
+    assert!(
+        matches!(error.diagnostics(), [only] if only.is_error() && only.file() == path && only.line() == Some(4))
+    );
+    Ok(())
+}
