@@ -1,0 +1,48 @@
+//! Feeds bytes to the checks of the property tests.
+
+#[allow(dead_code)]
+#[path = "../../tests/properties/oracles.rs"]
+mod oracles;
+
+use gatelayer::config::Format;
+
+pub fn authorization(data: &[u8]) {
+    oracles::authorization(data);
+}
+
+pub fn cookies(data: &[u8]) {
+    oracles::cookies(data);
+}
+
+/// The first line is signed as the header and the rest as the payload, to get past the signature.
+pub fn token(data: &[u8]) {
+    assert!(!oracles::token(&String::from_utf8_lossy(data)));
+    if let Some(newline) = data.iter().position(|&byte| byte == b'\n') {
+        oracles::token(&oracles::sign(&data[..newline], &data[newline + 1..]));
+    }
+}
+
+/// The byte 1 stands for `admin`, which the fuzzer would be slow to spell.
+pub fn path(data: &[u8]) {
+    oracles::path(&format!("/{}", String::from_utf8_lossy(data).replace('\u{1}', "admin")));
+}
+
+pub fn pattern(data: &[u8]) {
+    oracles::pattern(&String::from_utf8_lossy(data));
+}
+
+pub fn sql(data: &[u8]) {
+    oracles::sql(&String::from_utf8_lossy(data));
+}
+
+pub fn webstudio(data: &[u8]) {
+    oracles::file(Format::Webstudio, data);
+}
+
+pub fn ws4sqlite(data: &[u8]) {
+    oracles::file(Format::Ws4sqlite, data);
+}
+
+pub fn gonode(data: &[u8]) {
+    oracles::file(Format::Gonode, data);
+}
