@@ -81,7 +81,7 @@ fn threads(signing: &Signing) {
         let work = || {
             let mut contender = ours(guard.clone(), BATCH, cycling(&tokens.clone().into()));
             together.wait();
-            median((0..200).map(|_| (contender.round)().nanos).collect())
+            median((0..20).map(|_| (contender.round)().nanos).collect())
         };
         std::thread::scope(|scope| {
             let running: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
@@ -89,7 +89,7 @@ fn threads(signing: &Signing) {
                 / threads as f64
         })
     };
-    let (one, two): (Vec<_>, Vec<_>) = (0..7).map(|_| (per_request(1), per_request(2))).unzip();
+    let (one, two): (Vec<_>, Vec<_>) = (0..101).map(|_| (per_request(1), per_request(2))).unzip();
     let (one, two) = (median(one), median(two));
     println!(
         "\nhs256-repeat, the whole request: {one:.0} ns on one thread, {two:.0} ns on each of two: {:.2} times the throughput",
