@@ -127,6 +127,7 @@ fn files_are_read_up_to_each_limit_and_refused_past_it() {
         assert!(parse(format, nested(200_000)).is_err());
     }
     assert_refused(Webstudio, format!("[{}0]", "0,".repeat(1_000_000)), "limit of 1000000 values");
+    assert_refused(Gonode, format!("x = {}", "[".repeat(16_000_000)), "500000 TOML tokens");
     let doubling: String =
         (1..40).map(|n| format!("a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1)).collect();
     assert_refused(Ws4sqlite, format!("a0: &a0 x\n{doubling}"), "aliases expand");

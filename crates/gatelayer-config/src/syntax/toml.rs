@@ -4,7 +4,14 @@ use super::{Node, Source, Value};
 use crate::diagnostic::Diagnostic;
 use crate::text::Lines;
 
+/// The parser keeps every token, blanks too, before it checks any, so they are counted first.
+const MAX_TOKENS: usize = 500_000;
+
 pub(crate) fn parse(source: &Source<'_>) -> Result<Node, Diagnostic> {
+    if toml_parser::Source::new(source.text).lex().nth(MAX_TOKENS).is_some() {
+        let cause = format!("the file is over the limit of {MAX_TOKENS} TOML tokens");
+        return Err(source.place.error(cause));
+    }
     let lines = Lines::of(source.text);
     // The error's `Display` quotes the line, which may hold the key.
     let root = DeTable::parse(source.text).map_err(|error| {
