@@ -39,6 +39,20 @@ fn too_few_rights_give_403_and_no_identity_401() {
 }
 
 #[test]
+fn a_check_before_its_authentication_refuses_and_logs_the_remedy() {
+    let logs = Logs::capture();
+    on_both(async |host| {
+        let app = host.serve(role("admin").and(token_guard()));
+        let admin = token(json!({ "roles": ["admin"] }));
+        app.get("/wrong-order").bearer(&admin).await.refused(401, "no_identity");
+    });
+    let lines = logs.lines_with("/wrong-order");
+    let hints =
+        lines.iter().filter(|line| line.contains("INFO") && line.contains("authenticate first"));
+    assert_eq!(hints.count(), 2);
+}
+
+#[test]
 fn owner_checks_the_value_that_the_handler_gets() {
     on_both(async |host| {
         let own = || token_guard().and(owner("id"));

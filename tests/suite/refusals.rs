@@ -118,5 +118,6 @@ fn extractors_give_typed_claims_and_name_a_missing_guard() {
         app.get("/unguarded").bearer(&token(json!({}))).await.refused(500, "no_guard_ran");
         app.get("/unguarded-claims").await.refused(500, "no_guard_ran");
     });
-    assert!(logs.lines_with("no guard ran on its route").len() >= 4);
+    let lines = logs.lines_with("no guard ran on its route");
+    assert_eq!(lines.iter().filter(|line| line.contains("/unguarded-claims")).count(), 2);
 }

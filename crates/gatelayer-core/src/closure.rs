@@ -3,7 +3,7 @@ use crate::{Guard, Request, Verdict, opaque_debug};
 /// Makes a guard of an async closure or function.
 ///
 /// The closure is cloned for each request, as an axum handler is: capture an `Arc`, not a large
-/// value.
+/// value. Write it as `async |request| …`, since `|request| async { … }` cannot borrow the request.
 ///
 /// ```
 /// use gatelayer_core::{Outcome, Refusal, from_fn};

@@ -145,7 +145,19 @@ impl<'a> Request<'a> {
     /// 401 if there is none.
     #[inline]
     pub fn require_identity(&self) -> Result<&'a Identity, Refusal> {
-        self.identity().ok_or_else(|| Refusal::absent("no_identity"))
+        self.identity().ok_or_else(|| self.no_identity())
+    }
+
+    #[cold]
+    fn no_identity(&self) -> Refusal {
+        let refusal = Refusal::absent("no_identity");
+        if self.head.authorization()[0].is_none() {
+            return refusal;
+        }
+        refusal.with_cause(
+            "no earlier guard read the Authorization header; authenticate first, as in \
+             `token.and(role(..))`, and note that the layer added last runs first",
+        )
     }
 
     /// The whole body, which is buffered only when a guard asks. The handler still gets it.

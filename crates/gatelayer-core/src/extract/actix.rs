@@ -11,8 +11,8 @@ use super::Found;
 use crate::{Claims, Identity, Refusal};
 
 #[inline]
-fn found(extensions: &Extensions) -> Result<Found<'_>, Refusal> {
-    Found::new(extensions.get(), || extensions.get())
+fn found<'a>(extensions: &'a Extensions, path: &str) -> Result<Found<'a>, Refusal> {
+    Found::new(extensions.get(), || extensions.get(), path)
 }
 
 impl FromRequest for Identity {
@@ -20,7 +20,7 @@ impl FromRequest for Identity {
     type Future = Ready<Result<Self, Refusal>>;
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
-        ready(found(&request.extensions()).and_then(Found::identity).cloned())
+        ready(found(&request.extensions(), request.path()).and_then(Found::identity).cloned())
     }
 }
 
@@ -29,7 +29,7 @@ impl<T: DeserializeOwned> FromRequest for Claims<T> {
     type Future = Ready<Result<Self, Refusal>>;
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
-        ready(found(&request.extensions()).and_then(Found::claims))
+        ready(found(&request.extensions(), request.path()).and_then(Found::claims))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::{Claims, Identity, Refusal};
 
 #[inline]
 fn found(parts: &Parts) -> Result<Found<'_>, Refusal> {
-    Found::new(parts.extensions.get(), || parts.extensions.get())
+    Found::new(parts.extensions.get(), || parts.extensions.get(), parts.uri.path())
 }
 
 impl<S: Sync> FromRequestParts<S> for Identity {

@@ -25,13 +25,16 @@ impl<'a> Found<'a> {
     fn new(
         identity: Option<&'a Identity>,
         anonymous: impl FnOnce() -> Option<&'a Anonymous>,
+        path: &str,
     ) -> Result<Self, Refusal> {
         identity.map(Self::Known).or_else(|| anonymous().map(Self::Anonymous)).ok_or_else(|| {
-            logged(Refusal::misconfigured(
+            let refusal = Refusal::misconfigured(
                 "no_guard_ran",
                 "a handler extracts an identity or claims, but no guard ran on its route; add \
                  `GuardLayer::new(guard)` on axum or `Guarded::new(guard)` on actix-web",
-            ))
+            );
+            refusal.log(None, Some(path));
+            refusal
         })
     }
 

@@ -69,7 +69,7 @@ impl Refusal {
         match self.0.kind {
             RefusalKind::Misconfigured => log_at!(error),
             RefusalKind::Unavailable => log_at!(warn),
-            RefusalKind::Absent => log_at!(debug),
+            RefusalKind::Absent if cause.is_none() => log_at!(debug),
             _ => log_at!(info),
         }
     }

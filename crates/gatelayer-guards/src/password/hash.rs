@@ -57,8 +57,14 @@ impl PasswordHash {
     /// it through `spawn_blocking`.
     ///
     /// # Errors
-    /// If the password is empty.
+    /// If the password is empty, holds a NUL, or is itself an Argon2 or bcrypt hash.
     pub fn new(password: &str) -> Result<Self, SetupError> {
+        if password.starts_with('$') && Self::parse(password).is_ok() {
+            return Err(SetupError::new(
+                "this is a hash already; read it with `PasswordHash::parse`, or hash it again with \
+                 `PasswordHash::with_algorithm`",
+            ));
+        }
         Self::with_algorithm(HashAlgorithm::default(), password)
     }
 
@@ -250,5 +256,11 @@ mod tests {
         for text in ["hunter2", "$2b$12$hunter2", "$argon2id$v=19$m=19456,t=2,p=1", &greedy] {
             assert!(!PasswordHash::parse(text).unwrap_err().to_string().contains(text));
         }
+    }
+
+    #[test]
+    fn a_hash_is_not_hashed_again_by_mistake() {
+        let stored = PasswordHash::new("$2 a month").unwrap().encoded().unwrap();
+        assert!(PasswordHash::new(&stored).unwrap_err().to_string().contains("a hash already"));
     }
 }
