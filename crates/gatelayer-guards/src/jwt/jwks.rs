@@ -90,6 +90,7 @@ impl Jwks {
 /// What gatelayer reads of an OpenID discovery document.
 #[derive(Debug, Deserialize)]
 #[allow(missing_docs)]
+#[doc(hidden)]
 pub struct Discovery {
     pub issuer: String,
     pub jwks_uri: String,
@@ -101,6 +102,7 @@ pub struct Discovery {
 }
 
 /// Fetches the discovery document, which must name exactly `issuer`.
+#[doc(hidden)]
 pub async fn discover(fetcher: &Fetcher, issuer: &str) -> Result<Discovery, StoreError> {
     let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
     let url = secure_url(&url, "the issuer").map_err(StoreError::new)?;
