@@ -50,10 +50,8 @@ fn pending_cookies<'a>(request: &Request<'a>) -> Vec<&'a str> {
     let names = pairs.filter_map(|pair| {
         str::from_utf8(pair.split(|&byte| byte == b'=').next()?.trim_ascii()).ok()
     });
-    names
-        .filter(|name| name.starts_with(COOKIE_PREFIX) && name.len() == cookie_name("").len())
-        .take(64)
-        .collect()
+    let length = cookie_name("").len();
+    names.filter(|name| name.starts_with(COOKIE_PREFIX) && name.len() == length).take(64).collect()
 }
 
 impl Routes {
