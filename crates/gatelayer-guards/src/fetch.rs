@@ -9,7 +9,9 @@ use http::header::ACCEPT;
 use http::{Method, StatusCode};
 use reqwest::{Client, RequestBuilder};
 use serde::de::DeserializeOwned;
-use url::{Host, Url};
+use url::Url;
+
+use crate::loopback::is_loopback;
 
 /// Parses a URL that secrets or keys may travel by. `what` names it in the error.
 pub fn secure_url(text: &str, what: &str) -> Result<Url, SetupError> {
@@ -20,7 +22,7 @@ pub fn secure_url(text: &str, what: &str) -> Result<Url, SetupError> {
     }
     match url.scheme() {
         "https" => Ok(url),
-        "http" if is_loopback(&url) => Ok(url),
+        "http" if is_loopback(url.host_str()) => Ok(url),
         _ => Err(SetupError::new(format!("{what} must be https; plain http is for loopback only"))),
     }
 }
@@ -29,19 +31,12 @@ pub fn secure_url(text: &str, what: &str) -> Result<Url, SetupError> {
 /// requests at this machine's own services.
 pub fn discovered_url(issuer: &str, text: &str, what: &str) -> Result<Url, StoreError> {
     let url = secure_url(text, what).map_err(StoreError::new)?;
-    if is_loopback(&url) && !Url::parse(issuer).is_ok_and(|issuer| is_loopback(&issuer)) {
+    if is_loopback(url.host_str())
+        && !Url::parse(issuer).is_ok_and(|issuer| is_loopback(issuer.host_str()))
+    {
         return Err(StoreError::new(format!("{what} is on loopback, and the issuer is not")));
     }
     Ok(url)
-}
-
-pub fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    }
 }
 
 #[derive(Clone, Debug)]

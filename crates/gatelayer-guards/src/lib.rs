@@ -13,6 +13,8 @@ pub mod fetch;
 mod inline;
 #[cfg(feature = "jwt")]
 pub mod jwt;
+#[cfg(feature = "basic")]
+mod loopback;
 mod origin;
 #[cfg(feature = "basic")]
 pub mod password;
@@ -38,6 +40,7 @@ pub use origin::SameOrigin;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::authorization::{MAX_CREDENTIAL_BYTES, bearer_challenge, credentials_for};
+    pub use crate::loopback::is_loopback;
     pub use crate::password::form::{LOGIN_BODY, method_not_allowed, read_fields};
     pub use crate::users::erased::{STORE_TIMEOUT, SharedUsers, within};
 }

@@ -1,6 +1,7 @@
 use gatelayer_core::SetupError;
 use gatelayer_guards::SameOrigin;
-use url::{Host, Url};
+use gatelayer_guards::internal::is_loopback;
+use url::Url;
 
 /// Where browsers find the application. Links and cookies come from this, never from a request.
 pub(crate) struct Site {
@@ -31,11 +32,7 @@ impl Site {
                 "the public URL must look like https://app.example.com, perhaps with a path",
             )
         })?;
-        let is_loopback = match url.host() {
-            Some(Host::Ipv4(address)) => address.is_loopback(),
-            Some(Host::Ipv6(address)) => address.is_loopback(),
-            domain => domain == Some(Host::Domain("localhost")),
-        };
+        let is_loopback = is_loopback(url.host_str());
         if url.scheme() == "http" && !is_loopback {
             tracing::warn!(
                 target: "gatelayer",

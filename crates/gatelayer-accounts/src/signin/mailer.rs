@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use gatelayer_core::internal::BoxFuture;
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
+use gatelayer_guards::internal::is_loopback;
 use lettre::message::header::{ContentTransferEncoding, ContentType};
 use lettre::message::{Body, Mailbox};
 use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
@@ -104,10 +105,7 @@ impl SmtpMailer {
             )
         };
         let mut url = Url::parse(url).map_err(|_| malformed())?;
-        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-        let is_loopback = host == "localhost"
-            || host.parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback());
-        if url.scheme() == "smtp" && !is_loopback {
+        if url.scheme() == "smtp" && !is_loopback(url.host_str()) {
             url.set_query(Some("tls=required"));
         }
         let transport = AsyncSmtpTransport::<Tokio1Executor>::from_url(url.as_str())
