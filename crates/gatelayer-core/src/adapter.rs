@@ -14,10 +14,10 @@ use smallvec::SmallVec;
 use crate::body::BodySlot;
 #[cfg(feature = "actix-extractors")]
 pub use crate::extract::actix::{append_actix_headers, to_actix_response};
+use crate::guests::GuestProgress;
 pub use crate::identity::Parts as IdentityParts;
 use crate::internal::Internal;
 pub use crate::response::append_headers;
-use crate::verdict::GuestStanding;
 use crate::{Guard, Identity, Outcome, Refusal, Request, Verdict};
 
 pub type Values<'a> = SmallVec<[&'a [u8]; 2]>;
@@ -153,7 +153,15 @@ fn view<'a, H: Head + PathParams>(
 ) -> Request<'a> {
     let stand_in = earlier.stand_in.map(|stand_in| &stand_in.0);
     let holder = earlier.identity.or_else(|| earlier.anonymous?.guest.as_ref()).or(stand_in);
-    Request { head, params: head, body, holder, proxies: None, stand_in }
+    Request {
+        head,
+        params: head,
+        body,
+        holder,
+        guest: GuestProgress::default(),
+        proxies: None,
+        stand_in,
+    }
 }
 
 #[inline]
@@ -171,11 +179,8 @@ fn conclude(verdict: Verdict, request: &Request<'_>, earlier: Earlier<'_>) -> De
 fn conclude_in_full(verdict: Verdict, request: &Request<'_>, earlier: Earlier<'_>) -> Decision {
     let outcome = match request.with_stand_in(verdict) {
         Ok(outcome) => outcome,
-        Err(refusal) => return refuse_request(refusal, request, earlier),
+        Err(refusal) => return refuse_request(refusal.without_guest(), request, earlier),
     };
-    if outcome.guest_standing() == GuestStanding::Pending {
-        return refuse_request(Refusal::absent("account_required"), request, earlier);
-    }
     let (mut headers, mut challenges) = (None, Vec::new());
     if let Some(extras) = outcome.extras.map(|extras| *extras) {
         if let Some(mut answer) = extras.answer {

@@ -1,11 +1,11 @@
 use std::sync::Arc;
 
-use crate::internal::{BoxFuture, Internal};
+use crate::internal::{BoxFuture, GuestHandling, Internal};
 use crate::{Guard, Request, Verdict, opaque_debug};
 
 /// A guard of any type, cheap to clone. Made by [`Guard::boxed`].
 #[derive(Clone)]
-pub struct BoxGuard(Arc<dyn Erased>);
+pub struct BoxGuard(Arc<dyn Erased>, GuestHandling);
 
 opaque_debug!(BoxGuard);
 
@@ -31,7 +31,8 @@ impl<G: Guard> Erased for G {
 
 impl BoxGuard {
     pub(crate) fn new(guard: impl Guard) -> Self {
-        Self(Arc::new(guard))
+        let guest_handling = guard.guest_handling(Internal);
+        Self(Arc::new(guard), guest_handling)
     }
 
     pub(crate) fn is_known_to_answer(&self) -> bool {
@@ -46,6 +47,10 @@ impl Guard for BoxGuard {
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
         self.0.check_now(request)
+    }
+
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        self.1
     }
 
     fn boxed(self) -> BoxGuard {

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use crate::combinators::{And, Behind, Optional, Or, Render};
-use crate::internal::Internal;
+use crate::internal::{GuestHandling, Internal};
 use crate::{BoxGuard, Refusal, Request, Response, TrustedProxies, Verdict};
 
 /// Decides whether a request may go on.
@@ -41,6 +41,11 @@ pub trait Guard: Send + Sync + 'static {
     /// Whether this guard is known to answer requests itself.
     #[doc(hidden)]
     const ANSWERS: bool = false;
+
+    #[doc(hidden)]
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::Unknown
+    }
 
     /// Both must allow. `next` sees the identity from `self`, and may replace it.
     ///
@@ -115,5 +120,9 @@ impl<G: Guard> Guard for Arc<G> {
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
         G::shortcut(self, request, Internal)
+    }
+
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        G::guest_handling(self, Internal)
     }
 }

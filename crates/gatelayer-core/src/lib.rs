@@ -12,6 +12,7 @@ mod error;
 mod extract;
 mod fixed;
 mod guard;
+mod guests;
 mod identity;
 mod proxies;
 mod refusal;
@@ -42,6 +43,8 @@ pub use verdict::{Outcome, Verdict};
 pub mod internal {
     use std::pin::Pin;
     use std::sync::{Mutex, MutexGuard, PoisonError};
+
+    pub use crate::guests::GuestHandling;
 
     /// Marks a trait method as one that only gatelayer's own crates may call or override.
     #[derive(Clone, Copy, Debug)]

@@ -7,6 +7,7 @@ use http::Method;
 
 use crate::adapter::{Head, ParamError, PathParams};
 use crate::body::BodySlot;
+use crate::guests::GuestProgress;
 use crate::proxies::client_address;
 use crate::{BodyLimit, Identity, Outcome, Refusal, RefusalKind, TrustedProxies, Verdict};
 
@@ -21,6 +22,7 @@ pub struct Request<'a> {
     /// `None` in a shortcut.
     pub(crate) body: Option<&'a BodySlot>,
     pub(crate) holder: Option<&'a Identity>,
+    pub(crate) guest: GuestProgress,
     pub(crate) proxies: Option<&'a TrustedProxies>,
     pub(crate) stand_in: Option<&'a Identity>,
 }
@@ -151,7 +153,7 @@ impl<'a> Request<'a> {
     #[cold]
     fn no_identity(&self) -> Refusal {
         let refusal = Refusal::absent("no_identity");
-        if self.head.authorization()[0].is_none() {
+        if self.holder.is_some() || self.head.authorization()[0].is_none() {
             return refusal;
         }
         refusal.with_cause(
@@ -196,14 +198,18 @@ impl<'a> Request<'a> {
     where
         'a: 'b,
     {
-        Request { holder: earlier.identity.as_ref().or(self.holder), ..*self }
+        let pending = self.guest.pending && !earlier.accepts_guest();
+        let holder = earlier.identity.as_ref().or(self.holder);
+        Request { holder, guest: GuestProgress { pending, ..self.guest }, ..*self }
     }
 
     /// Lets the test kit's identity stand in for credentials that are absent, and for no others.
     #[inline]
     pub(crate) fn with_stand_in(&self, verdict: Verdict) -> Verdict {
         match (self.stand_in, verdict) {
-            (Some(identity), Err(refusal)) if refusal.kind() == RefusalKind::Absent => {
+            (Some(identity), Err(refusal))
+                if refusal.kind() == RefusalKind::Absent && !refusal.has_guest() =>
+            {
                 Ok(Outcome::allow_as(identity.clone()))
             }
             (_, verdict) => verdict,

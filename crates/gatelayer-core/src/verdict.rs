@@ -1,5 +1,7 @@
 use http::{HeaderMap, HeaderName, HeaderValue};
 
+use crate::guests::account_required;
+use crate::internal::BEARER_CHALLENGE;
 use crate::response::append_headers;
 use crate::{Identity, Refusal, Response};
 
@@ -21,16 +23,8 @@ pub(crate) struct Extras {
     pub(crate) headers: HeaderMap,
     /// How an anonymous caller could have logged in, for a 401 further on.
     pub(crate) challenges: Vec<HeaderValue>,
-    pub(crate) guest: GuestStanding,
-}
-
-/// A guest gets through only if a later check accepts their rights.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum GuestStanding {
-    #[default]
-    Unaffected,
-    Pending,
-    Accepted,
+    /// A check of rights has passed a guest.
+    pub(crate) accepts_guest: bool,
 }
 
 impl Outcome {
@@ -43,12 +37,7 @@ impl Outcome {
     /// Lets the request go on as `identity`, which replaces any earlier one.
     #[inline]
     pub fn allow_as(identity: Identity) -> Self {
-        let guest = identity.parts().guest;
-        let mut outcome = Self { identity: Some(identity), extras: None };
-        if guest {
-            outcome.extras_mut().guest = GuestStanding::Pending;
-        }
-        outcome
+        Self { identity: Some(identity), extras: None }
     }
 
     /// Answers the request; the handler does not run.
@@ -82,12 +71,23 @@ impl Outcome {
         self.identity.as_ref()
     }
 
+    /// Refuses if the identity is a guest's. A guard that can meet guests must end with this.
+    #[doc(hidden)]
+    #[inline]
+    pub fn unless_guest(self) -> Verdict {
+        if self.holder().is_some_and(|holder| holder.parts().guest) {
+            let challenge = HeaderValue::from_static(BEARER_CHALLENGE);
+            return Err(account_required().with_challenge(challenge).with_guest(self));
+        }
+        Ok(self)
+    }
+
     /// The outcome of a rights check that `holder` passed.
     #[doc(hidden)]
     pub fn rights_accepted(holder: &Identity) -> Self {
         let mut outcome = Self::allow();
         if holder.parts().guest {
-            outcome.extras_mut().guest = GuestStanding::Accepted;
+            outcome.extras_mut().accepts_guest = true;
         }
         outcome
     }
@@ -96,26 +96,30 @@ impl Outcome {
         self.extras.get_or_insert_default()
     }
 
-    pub(crate) fn guest_standing(&self) -> GuestStanding {
-        self.extras.as_ref().map_or(GuestStanding::Unaffected, |extras| extras.guest)
+    #[inline]
+    pub(crate) fn accepts_guest(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| extras.accepts_guest)
     }
 
     pub(crate) fn challenges(&self) -> &[HeaderValue] {
         self.extras.as_ref().map_or(&[], |extras| &extras.challenges)
     }
 
-    /// Takes over the answer, headers and challenges of `later`, but not its identity.
+    /// Takes over all of a later outcome but its identity.
     pub(crate) fn absorb(&mut self, later: Option<Box<Extras>>) {
         let Some(later) = later else { return };
         let extras = self.extras_mut();
         extras.answer = extras.answer.take().or(later.answer);
         append_headers(&mut extras.headers, &later.headers);
         extras.challenges.extend(later.challenges);
+        extras.accepts_guest |= later.accepts_guest;
     }
 
-    pub(crate) fn set_guest_standing(&mut self, standing: GuestStanding) {
-        if standing != self.guest_standing() {
-            self.extras_mut().guest = standing;
-        }
+    /// This and then `later`, whose identity replaces this one's.
+    #[inline]
+    pub(crate) fn then(mut self, later: Self) -> Self {
+        self.identity = later.identity.or(self.identity);
+        self.absorb(later.extras);
+        self
     }
 }

@@ -49,8 +49,15 @@ pub mod internal {
 #[macro_export]
 #[doc(hidden)]
 macro_rules! immediate_guard {
-    ($guard:ty) => {
+    ($guard:ty $(, guests: $handling:ident)?) => {
         impl gatelayer_core::Guard for $guard {
+            $(fn guest_handling(
+                &self,
+                _: gatelayer_core::internal::Internal,
+            ) -> gatelayer_core::internal::GuestHandling {
+                gatelayer_core::internal::GuestHandling::$handling
+            })?
+
             async fn check(
                 &self,
                 request: &gatelayer_core::Request<'_>,

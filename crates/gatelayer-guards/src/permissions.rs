@@ -57,7 +57,7 @@ pub struct Predicate<F>(F);
 
 opaque_debug!(Predicate<F>);
 immediate_guard!(HasRole);
-immediate_guard!(HasPermission);
+immediate_guard!(HasPermission, guests: Accepts);
 immediate_guard!(IsOwner);
 
 impl HasRole {

@@ -2,6 +2,7 @@
 
 mod durability;
 mod guards;
+mod guests;
 mod remote;
 mod routes;
 mod server;

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use gatelayer_core::internal::Internal;
+use gatelayer_core::internal::{GuestHandling, Internal};
 use gatelayer_core::{Guard, Identity, Outcome, Request, Verdict};
 use gatelayer_guards::jwt::JwtToken;
 
@@ -49,8 +49,8 @@ impl AccessToken {
     }
 }
 
-impl Guard for AccessToken {
-    async fn check(&self, request: &Request<'_>) -> Verdict {
+impl AccessToken {
+    async fn identify(&self, request: &Request<'_>) -> Verdict {
         let outcome = self.token.check(request).await?;
         let Some(identity) = outcome.holder() else { return Ok(outcome) };
         match (&self.source, Grant::of(identity).and_then(|grant| grant.rights_ref.as_ref())) {
@@ -71,6 +71,16 @@ impl Guard for AccessToken {
             _ => Ok(outcome),
         }
     }
+}
+
+impl Guard for AccessToken {
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::Relays
+    }
+
+    async fn check(&self, request: &Request<'_>) -> Verdict {
+        self.identify(request).await?.unless_guest()
+    }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
         if let Source::Store(_) = self.source {
@@ -81,6 +91,7 @@ impl Guard for AccessToken {
         self.token
             .shortcut(request, Internal)
             .filter(|verdict| !verdict.as_ref().is_ok_and(is_incomplete))
+            .map(|verdict| verdict?.unless_guest())
     }
 }
 

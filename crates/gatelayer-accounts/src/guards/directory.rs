@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gatelayer_core::internal::{GuestHandling, Internal};
 use gatelayer_core::{Guard, Identity, Outcome, Refusal, Request, Verdict};
 use gatelayer_guards::permissions::{demand_right, rights_holder};
 
@@ -45,6 +46,10 @@ fn account_of<'a>(request: &Request<'a>) -> Result<Option<&'a Identity>, Refusal
 }
 
 impl Guard for AssetGuard {
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::Accepts
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let (id, who) = (request.path_param(&self.parameter)?, account_of(request)?);
         let is_admin = who.is_some_and(|who| who.has_permission(ADMIN));

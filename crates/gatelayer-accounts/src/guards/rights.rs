@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use gatelayer_core::internal::BoxFuture;
+use gatelayer_core::internal::{BoxFuture, GuestHandling, Internal};
 use gatelayer_core::{Guard, Request, StoreError, Verdict, opaque_debug};
 use gatelayer_guards::immediate_guard;
 use gatelayer_guards::internal::{STORE_TIMEOUT, within};
@@ -64,7 +64,7 @@ impl EntityLookup {
     }
 }
 
-immediate_guard!(CollectionGuard);
+immediate_guard!(CollectionGuard, guests: Accepts);
 
 impl CollectionGuard {
     fn decide(&self, request: &Request<'_>) -> Verdict {
@@ -76,6 +76,10 @@ impl CollectionGuard {
 }
 
 impl Guard for EntityGuard {
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::Accepts
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let id = request.path_param(&self.parameter)?;
         let allowed = match Rights::of(rights_holder(request)?) {

@@ -1,3 +1,4 @@
+use gatelayer_core::internal::{GuestHandling, Internal};
 use gatelayer_core::{Guard, Identity, Outcome, Request, Verdict};
 use gatelayer_guards::SameOrigin;
 use gatelayer_guards::jwt::{JwtToken, Keys};
@@ -34,9 +35,13 @@ impl RemoteToken {
 }
 
 impl Guard for RemoteToken {
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::Relays
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let caller = self.client.authenticate(&self.finder.find_in(request)?).await?;
         let caller = caller.ok_or(AccountError::InvalidToken("token_inactive"))?;
-        Ok(Outcome::allow_as(caller.onto(Identity::new(""))))
+        Outcome::allow_as(caller.onto(Identity::new(""))).unless_guest()
     }
 }

@@ -1,5 +1,5 @@
-use crate::internal::Internal;
-use crate::verdict::GuestStanding;
+use crate::guests::{check_part, shortcut_part};
+use crate::internal::{GuestHandling, Internal};
 use crate::{Guard, Outcome, Refusal, Request, Verdict};
 
 /// The guard made by [`Guard::and`].
@@ -15,41 +15,84 @@ impl<A, B> And<A, B> {
 impl<A: Guard, B: Guard> Guard for And<A, B> {
     const ANSWERS: bool = B::ANSWERS;
 
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::of_parts([self.0.guest_handling(Internal), self.1.guest_handling(Internal)])
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        let first = must_allow(self.0.check(request).await, request)?;
-        let second = self.1.check(&request.after(&first)).await;
-        join(first, second)
+        let first = check_part(&self.0, &self.for_first(request)).await;
+        let first = self.go_on_from(first, request)?;
+        let second = check_part(&self.1, &first.for_second(request)).await;
+        first.join(second)
     }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
-        let first = match must_allow(self.0.shortcut(request, Internal)?, request) {
+        let first = shortcut_part(&self.0, &self.for_first(request))?;
+        let first = match self.go_on_from(first, request) {
             Ok(first) => first,
-            refused => return Some(refused),
+            Err(refusal) => return Some(Err(refusal)),
         };
-        let second = self.1.shortcut(&request.after(&first), Internal)?;
-        Some(join(first, second))
+        let second = shortcut_part(&self.1, &first.for_second(request))?;
+        Some(first.join(second))
     }
 }
 
-#[inline]
-fn must_allow(verdict: Verdict, request: &Request<'_>) -> Verdict {
-    let outcome = request.with_stand_in(verdict)?;
-    if outcome.response().is_none() {
-        return Ok(outcome);
+impl<A: Guard, B: Guard> And<A, B> {
+    #[inline]
+    fn for_first<'a>(&self, request: &Request<'a>) -> Request<'a> {
+        let mut request = *request;
+        request.guest.check_follows = request.guest.leads_to_a_check(&self.1);
+        request
     }
-    Err(Refusal::misconfigured(
-        "answer_before_and",
-        "in `a.and(b)`, `a` answered the request, which would skip `b`; put the answering guard last",
-    ))
+
+    #[inline]
+    fn go_on_from(&self, first: Verdict, request: &Request<'_>) -> Result<First, Refusal> {
+        match request.with_stand_in(first) {
+            Ok(outcome) if outcome.response().is_none() => Ok(First { outcome, refusal: None }),
+            Ok(_) => Err(Refusal::misconfigured(
+                "answer_before_and",
+                "in `a.and(b)`, `a` answered the request, which would skip `b`; put the answering guard last",
+            )),
+            Err(mut refusal) => match refusal.take_guest() {
+                Some(outcome) if request.guest.leads_to_a_check(&self.1) => {
+                    Ok(First { outcome, refusal: Some(refusal) })
+                }
+                _ => Err(refusal),
+            },
+        }
+    }
 }
 
-#[inline]
-fn join(mut first: Outcome, second: Verdict) -> Verdict {
-    let second = second.map_err(|refusal| refusal.or_challenges(first.challenges()))?;
-    if second.guest_standing() != GuestStanding::Unaffected {
-        first.set_guest_standing(second.guest_standing());
+/// What the first guard left for the second.
+struct First {
+    outcome: Outcome,
+    /// That of a guest, which stands unless the second guard accepts them.
+    refusal: Option<Refusal>,
+}
+
+impl First {
+    #[inline]
+    fn for_second<'a>(&'a self, request: &Request<'a>) -> Request<'a> {
+        let mut request = request.after(&self.outcome);
+        request.guest.pending |= self.refusal.is_some();
+        request
     }
-    first.identity = second.identity.or(first.identity);
-    first.absorb(second.extras);
-    Ok(first)
+
+    #[inline]
+    fn join(self, second: Verdict) -> Verdict {
+        let Self { outcome, refusal } = self;
+        match (second, refusal) {
+            (Ok(second), Some(refusal)) if !second.accepts_guest() => {
+                Err(refusal.with_guest(outcome.then(second)))
+            }
+            (Ok(second), _) => Ok(outcome.then(second)),
+            (Err(refusal), _) => {
+                let mut refusal = refusal.or_challenges(outcome.challenges());
+                Err(match refusal.take_guest() {
+                    Some(second) => refusal.with_guest(outcome.then(second)),
+                    None => refusal,
+                })
+            }
+        }
+    }
 }

@@ -1,4 +1,4 @@
-use crate::internal::Internal;
+use crate::internal::{GuestHandling, Internal};
 use crate::{Guard, Request, TrustedProxies, Verdict};
 
 /// The guard made by [`Guard::behind`].
@@ -16,6 +16,10 @@ impl<G> Behind<G> {
 
 impl<G: Guard> Guard for Behind<G> {
     const ANSWERS: bool = G::ANSWERS;
+
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        self.guard.guest_handling(Internal)
+    }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
         self.guard.check(&Request { proxies: Some(&self.proxies), ..*request }).await

@@ -1,5 +1,5 @@
-use crate::internal::Internal;
-use crate::verdict::GuestStanding;
+use crate::guests::{check_part, shortcut_part};
+use crate::internal::{GuestHandling, Internal};
 use crate::{Guard, Outcome, RefusalKind, Request, Verdict};
 
 /// The guard made by [`Guard::optional`].
@@ -15,29 +15,27 @@ impl<G> Optional<G> {
 impl<G: Guard> Guard for Optional<G> {
     const ANSWERS: bool = G::ANSWERS;
 
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::of_parts([self.0.guest_handling(Internal)])
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        admit_anonymous(self.0.check(request).await)
+        admit_anonymous(check_part(&self.0, request).await)
     }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
-        self.0.shortcut(request, Internal).map(admit_anonymous)
+        shortcut_part(&self.0, request).map(admit_anonymous)
     }
 }
 
 fn admit_anonymous(verdict: Verdict) -> Verdict {
     match verdict {
-        Ok(mut outcome) => {
+        Err(mut refusal) if refusal.kind() == RefusalKind::Absent => {
             // Where anybody may pass, so may a guest.
-            if outcome.guest_standing() == GuestStanding::Pending {
-                outcome.set_guest_standing(GuestStanding::Unaffected);
-            }
-            Ok(outcome)
-        }
-        Err(refusal) if refusal.kind() == RefusalKind::Absent => {
-            let mut anonymous = Outcome::allow();
+            let mut anonymous = refusal.take_guest().unwrap_or_else(Outcome::allow);
             anonymous.extras_mut().challenges = refusal.challenges().to_vec();
             Ok(anonymous)
         }
-        refused => refused,
+        other => other,
     }
 }

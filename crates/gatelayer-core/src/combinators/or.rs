@@ -1,5 +1,5 @@
-use crate::internal::Internal;
-use crate::verdict::GuestStanding;
+use crate::guests::{check_part, shortcut_part};
+use crate::internal::{GuestHandling, Internal};
 use crate::{Guard, Request, Verdict};
 
 /// The guard made by [`Guard::or`].
@@ -15,30 +15,21 @@ impl<A, B> Or<A, B> {
 impl<A: Guard, B: Guard> Guard for Or<A, B> {
     const ANSWERS: bool = A::ANSWERS || B::ANSWERS;
 
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        GuestHandling::of_parts([self.0.guest_handling(Internal), self.1.guest_handling(Internal)])
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        let first = self.0.check(request).await;
-        if is_final(&first) { first } else { choose(first, self.1.check(request).await) }
+        match check_part(&self.0, request).await {
+            Err(first) => check_part(&self.1, request).await.map_err(|second| first.or(second)),
+            passed => passed,
+        }
     }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
-        let first = self.0.shortcut(request, Internal)?;
-        Some(if is_final(&first) {
-            first
-        } else {
-            choose(first, self.1.shortcut(request, Internal)?)
+        Some(match shortcut_part(&self.0, request)? {
+            Err(first) => shortcut_part(&self.1, request)?.map_err(|second| first.or(second)),
+            passed => passed,
         })
-    }
-}
-
-/// A guest is let in only on condition, so a share's cookie must not hide other credentials.
-#[inline]
-fn is_final(verdict: &Verdict) -> bool {
-    verdict.as_ref().is_ok_and(|outcome| outcome.guest_standing() != GuestStanding::Pending)
-}
-
-fn choose(first: Verdict, second: Verdict) -> Verdict {
-    match (first, second) {
-        (_, Ok(outcome)) | (Ok(outcome), Err(_)) => Ok(outcome),
-        (Err(first), Err(second)) => Err(first.or(second)),
     }
 }

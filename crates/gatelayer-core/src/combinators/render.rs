@@ -1,4 +1,4 @@
-use crate::internal::Internal;
+use crate::internal::{GuestHandling, Internal};
 use crate::{Guard, Refusal, Request, Response, Verdict, opaque_debug};
 
 /// The guard made by [`Guard::render`].
@@ -29,6 +29,10 @@ where
     F: Fn(&Refusal, &Request<'_>) -> Option<Response> + Send + Sync + 'static,
 {
     const ANSWERS: bool = G::ANSWERS;
+
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        self.guard.guest_handling(Internal)
+    }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
         self.apply(self.guard.check(request).await, request)

@@ -9,7 +9,7 @@ use std::time::Duration;
 use http::{HeaderValue, StatusCode};
 
 pub use self::kind::RefusalKind;
-use crate::{Response, StoreError};
+use crate::{Outcome, Response, StoreError};
 
 /// Why a request may not go on.
 ///
@@ -31,6 +31,8 @@ struct Fields {
     challenges: Vec<HeaderValue>,
     retry_after: Option<Duration>,
     rendered: Option<Box<Response>>,
+    /// How the request goes on, if a later check accepts the guest whom this refuses.
+    guest: Option<Outcome>,
 }
 
 impl Refusal {
@@ -45,6 +47,7 @@ impl Refusal {
             challenges: Vec::new(),
             retry_after: None,
             rendered: None,
+            guest: None,
         }))
     }
 
@@ -167,6 +170,25 @@ impl Refusal {
         self
     }
 
+    /// A guard that answered has not let the guest go on.
+    pub(crate) fn with_guest(mut self, outcome: Outcome) -> Self {
+        self.0.guest = Some(outcome).filter(|outcome| outcome.response().is_none());
+        self
+    }
+
+    pub(crate) fn take_guest(&mut self) -> Option<Outcome> {
+        self.0.guest.take()
+    }
+
+    pub(crate) fn without_guest(mut self) -> Self {
+        self.0.guest = None;
+        self
+    }
+
+    pub(crate) fn has_guest(&self) -> bool {
+        self.0.guest.is_some()
+    }
+
     pub(crate) fn challenges(&self) -> &[HeaderValue] {
         &self.0.challenges
     }
@@ -181,13 +203,15 @@ impl Refusal {
 
     /// The graver of two refusals, `self` on a tie. A 401 lists the challenges of both, in order.
     pub(crate) fn or(mut self, mut other: Self) -> Self {
-        let other_wins = other.0.kind.gravity() > self.0.kind.gravity();
-        if !(self.0.kind.is_unauthenticated() && other.0.kind.is_unauthenticated()) {
-            return if other_wins { other } else { self };
+        let guest = self.take_guest().or(other.take_guest());
+        let mut challenges = Vec::new();
+        if self.0.kind.is_unauthenticated() && other.0.kind.is_unauthenticated() {
+            challenges.append(&mut self.0.challenges);
+            challenges.append(&mut other.0.challenges);
         }
-        let mut challenges = std::mem::take(&mut self.0.challenges);
-        challenges.append(&mut other.0.challenges);
-        challenges.into_iter().fold(if other_wins { other } else { self }, Self::with_challenge)
+        let mut graver = if other.0.kind.gravity() > self.0.kind.gravity() { other } else { self };
+        graver.0.guest = guest;
+        challenges.into_iter().fold(graver, Self::with_challenge)
     }
 }
 

@@ -11,8 +11,8 @@ use super::index::Index;
 use super::pattern::{Pattern, Segments, raw_segments, split, split_undecoded};
 use super::readings::{PathPolicy, is_plain};
 use crate::adapter::{ParamError, PathParams, only_param};
-use crate::internal::Internal;
-use crate::verdict::GuestStanding;
+use crate::guests::{check_part, shortcut_part};
+use crate::internal::{GuestHandling, Internal};
 use crate::{BoxGuard, Guard, Outcome, Refusal, Request, Verdict, opaque_debug};
 
 /// A guard that picks other guards by method and path. Built with [`Routes`](super::Routes), and
@@ -29,6 +29,7 @@ struct Table {
     /// The rows that the index cannot hold.
     expressions: Vec<usize>,
     policy: PathPolicy,
+    guest_handling: GuestHandling,
 }
 
 /// One rule that a request must pass. See [`RouteTable::explain`].
@@ -75,7 +76,10 @@ impl RouteTable {
                 None => expressions.push(number),
             }
         }
-        Self(Arc::new(Table { rows, fallback, index, expressions, policy }))
+        let guards = rows.iter().map(|(_, guard)| guard).chain([&fallback]);
+        let guest_handling =
+            GuestHandling::of_parts(guards.map(|guard| guard.guest_handling(Internal)));
+        Self(Arc::new(Table { rows, fallback, index, expressions, policy, guest_handling }))
     }
 
     /// The rules that a request must pass: one, unless the path has several readings.
@@ -173,11 +177,20 @@ impl Table {
 }
 
 impl Guard for RouteTable {
+    fn guest_handling(&self, _: Internal) -> GuestHandling {
+        self.0.guest_handling
+    }
+
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let mut joined = None;
-        for check in &self.0.checks(request.method(), request.path())? {
+        let checks = self.0.checks(request.method(), request.path())?;
+        for check in &checks {
             let request = Request { params: check, ..*request };
-            let outcome = request.with_stand_in(check.guard.check(&request).await)?;
+            let outcome = match request.with_stand_in(check_part(check.guard, &request).await) {
+                // The other readings have not all passed, so no later check may lift this.
+                Err(refusal) if checks.len() > 1 => return Err(refusal.without_guest()),
+                verdict => verdict?,
+            };
             joined = Some(match joined {
                 Some(earlier) => join(earlier, outcome),
                 None => outcome,
@@ -191,8 +204,7 @@ impl Guard for RouteTable {
         let path = Some(request.path()).filter(|path| is_plain(path))?;
         match &self.0.checks(request.method(), path).ok()?[..] {
             [only] => {
-                let verdict =
-                    only.guard.shortcut(&Request { params: only, ..*request }, Internal)?;
+                let verdict = shortcut_part(only.guard, &Request { params: only, ..*request })?;
                 Some(request.with_stand_in(verdict))
             }
             _ => None,
@@ -202,13 +214,9 @@ impl Guard for RouteTable {
 
 fn join(mut earlier: Outcome, later: Outcome) -> Outcome {
     // A guest must be accepted under every reading, so one reading's acceptance lifts nothing.
-    let pending = [&earlier, &later].iter().any(|o| o.guest_standing() == GuestStanding::Pending);
-    earlier.set_guest_standing(if pending {
-        GuestStanding::Pending
-    } else {
-        GuestStanding::Unaffected
-    });
+    let accepts_guest = earlier.accepts_guest() && later.accepts_guest();
     earlier.identity = earlier.identity.or(later.identity);
     earlier.absorb(later.extras);
+    earlier.extras_mut().accepts_guest = accepts_guest;
     earlier
 }
