@@ -129,7 +129,7 @@ pub async fn decide<H: Head + PathParams>(
     let slot = BodySlot::default();
     let request = view(head, earlier, Some(&slot));
     let verdict = slot.serve(guard.check(&request), body).await;
-    (conclude(verdict, &request, earlier), slot.into_taken())
+    (conclude(request.unless_misjudged(verdict), &request, earlier), slot.into_taken())
 }
 
 /// For a path that a mounted guard neither answers nor refuses.

@@ -48,7 +48,7 @@ pub(crate) async fn check_part(part: &impl Guard, request: &Request<'_>) -> Verd
     if is_barred(part, request) {
         return Err(account_required());
     }
-    vetted(part, part.check(request).await)
+    vetted(part, request.unless_misjudged(part.check(request).await))
 }
 
 /// [`check_part`], if it needs no waiting.

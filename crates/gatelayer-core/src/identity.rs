@@ -3,6 +3,7 @@ use std::error::Error;
 use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
@@ -40,9 +41,26 @@ pub struct Parts {
     pub bearer: bool,
     /// Holds rights but is nobody. It is never handed to users as an `Identity`.
     pub guest: bool,
-    /// Its rights are in a store that could not be reached, so a check of them cannot be made.
-    pub rights_unknown: bool,
+    /// Set if its rights are in a store that could not be reached. It is this request's own, and
+    /// records that a guard has looked at them all the same.
+    pub unknown_rights: Option<Arc<AtomicBool>>,
     pub attachment: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Parts {
+    /// To be called wherever rights are read, since their absence would then mean nothing.
+    #[inline]
+    pub fn note_look_at_rights(&self) {
+        if let Some(looked_at) = &self.unknown_rights {
+            looked_at.store(true, Relaxed);
+        }
+    }
+
+    /// Whether rights that are unknown were looked at since the last call.
+    #[inline]
+    pub(crate) fn was_misjudged(&self) -> bool {
+        self.unknown_rights.as_ref().is_some_and(|looked_at| looked_at.swap(false, Relaxed))
+    }
 }
 
 impl Identity {
@@ -98,6 +116,7 @@ impl Identity {
     /// The caller's permissions, OAuth scopes included.
     #[inline]
     pub fn permissions(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.0.note_look_at_rights();
         self.0.permissions.iter().map(CompactString::as_str)
     }
 
@@ -111,6 +130,14 @@ impl Identity {
     #[inline]
     pub fn has_permission(&self, permission: &str) -> bool {
         self.permissions().any(|held| held == permission)
+    }
+
+    /// Whether the permissions are missing because they were too large for an account's token and
+    /// could not be fetched. A guard that reads them then gives 503. A handler sees none, so one
+    /// that acts on the *lack* of a permission must ask this first.
+    #[inline]
+    pub fn has_unknown_permissions(&self) -> bool {
+        self.0.unknown_rights.is_some()
     }
 
     /// Reads the claims into your own type. An identity without claims has `{}`.

@@ -203,6 +203,16 @@ impl<'a> Request<'a> {
         Request { holder, guest: GuestProgress { pending, ..self.guest }, ..*self }
     }
 
+    /// A verdict that rests on permissions which could not be fetched is worth nothing.
+    #[inline]
+    pub(crate) fn unless_misjudged(&self, verdict: Verdict) -> Verdict {
+        let established = verdict.as_ref().ok().and_then(Outcome::holder);
+        if self.holder.into_iter().chain(established).any(|who| who.parts().was_misjudged()) {
+            return Err(Refusal::unavailable("rights_unresolved"));
+        }
+        verdict
+    }
+
     /// Lets the test kit's identity stand in for credentials that are absent, and for no others.
     #[inline]
     pub(crate) fn with_stand_in(&self, verdict: Verdict) -> Verdict {

@@ -25,7 +25,9 @@ pub fn owner(parameter: impl AsRef<str>) -> IsOwner {
     IsOwner(parameter.as_ref().into())
 }
 
-/// Requires that an async closure says `Ok(true)`. It is cloned for each request.
+/// Requires that an async closure says `Ok(true)`. It is cloned for each request, and is not
+/// asked about a caller whose permissions [are unknown](Identity::has_unknown_permissions): that
+/// gives 503.
 ///
 /// ```
 /// use gatelayer_guards::permissions::predicate;
@@ -84,6 +86,7 @@ impl IsOwner {
 impl<F: for<'a> PredicateFn<'a>> Guard for Predicate<F> {
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let who = request.require_identity()?;
+        rights_holder(request)?;
         demand(self.0.run(who, request).await?, who, "predicate_false")
     }
 }
@@ -93,7 +96,7 @@ impl<F: for<'a> PredicateFn<'a>> Guard for Predicate<F> {
 #[inline]
 pub fn rights_holder<'a>(request: &Request<'a>) -> Result<&'a Identity, Refusal> {
     match request.holder() {
-        Some(holder) if holder.parts().rights_unknown => {
+        Some(holder) if holder.has_unknown_permissions() => {
             Err(Refusal::unavailable("rights_unresolved"))
         }
         Some(holder) => Ok(holder),

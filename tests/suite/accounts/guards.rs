@@ -1,7 +1,9 @@
-use gatelayer::accounts::{Access, AccessToken, Accounts, EntityLookup, collection, entity};
+use gatelayer::accounts::{
+    Access, AccessToken, Accounts, EntityLookup, Rights, collection, entity,
+};
 use gatelayer::{
-    Basic, Guard, JwtToken, MemoryUsers, PasswordHash, Routes, StoreError, User, allow, owner,
-    permission, role,
+    Basic, Guard, Identity, JwtToken, MemoryUsers, Outcome, PasswordHash, Refusal, Routes,
+    StoreError, User, allow, from_fn, owner, permission, predicate, role,
 };
 use serde_json::json;
 
@@ -192,5 +194,41 @@ fn rights_that_cannot_be_resolved_give_503_and_the_live_guard_sees_changes() {
             world.app.get("/live").bearer(&small.access).await.json()["roles"],
             json!(["default"])
         );
+    });
+}
+
+#[test]
+fn no_guard_takes_unknown_rights_for_none() {
+    on_both(async |host| {
+        let world = world(host, |accounts| {
+            let token = AccessToken::offline(
+                JwtToken::new(accounts.access_keys().clone()).audience("gatelayer"),
+            );
+            let unless = |is_banned: fn(&Identity) -> bool| {
+                from_fn(async move |request| match is_banned(request.require_identity()?) {
+                    true => Err(Refusal::forbidden("banned")),
+                    false => Ok(Outcome::allow()),
+                })
+            };
+            let by_flag = unless(|who| who.has_permission("banned"));
+            let by_rights = unless(|who| Rights::of(who).is_some_and(|r| r.has_flag("banned")));
+            let not_banned = predicate(async |who, _| Ok(!who.has_permission("banned")));
+            App::new()
+                .route("/predicate", token.clone().and(not_banned))
+                .route("/flag", token.clone().and(by_flag.clone()))
+                .route("/rights", token.clone().and(by_rights))
+                .handled("/stacked", Handler::Echo, [token.clone().boxed(), by_flag.boxed()])
+                .route("/subject", token.and(unless(|who| who.subject() == "mallory")))
+        })
+        .await;
+        let many: Vec<_> = (0..1_000).map(|n| format!("c{n}")).collect();
+        let large =
+            world.member("large", json!({ "banned": true, "readableCollections": many })).await;
+        let small = world.member("small", json!({})).await;
+        for path in ["/predicate", "/flag", "/rights", "/stacked"] {
+            world.app.get(path).bearer(&large.access).await.refused(503, "rights_unresolved");
+            world.app.get(path).bearer(&small.access).await.is(200);
+            world.app.get("/subject").bearer(&large.access).await.allowed_as(&large.id);
+        }
     });
 }

@@ -63,7 +63,7 @@ impl Grant {
     fn attach(self, parts: &mut IdentityParts) {
         parts.permissions =
             self.rights.iter().flat_map(|rights| rights.flags()).map(Into::into).collect();
-        parts.rights_unknown = self.rights.is_none();
+        parts.unknown_rights = self.rights.is_none().then(Arc::default);
         parts.attachment = Some(Arc::new(self));
     }
 

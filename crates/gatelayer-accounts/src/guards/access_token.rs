@@ -65,12 +65,18 @@ impl AccessToken {
                 // Who it is, is still known; only checks of rights must fail.
                 Err(cause) => {
                     tracing::warn!(target: "gatelayer", reason = "rights_unresolved", %cause, "rights are unknown");
-                    Ok(outcome)
+                    Ok(without_rights(identity))
                 }
             },
-            _ => Ok(outcome),
+            (Source::Offline, Some(_)) => Ok(without_rights(identity)),
+            (_, None) => Ok(outcome),
         }
     }
+}
+
+/// `identity` itself is shared with other requests, through the token cache.
+fn without_rights(identity: &Identity) -> Outcome {
+    Outcome::allow_as(identity.clone().edit(|parts| parts.unknown_rights = Some(Arc::default())))
 }
 
 impl Guard for AccessToken {
@@ -87,7 +93,7 @@ impl Guard for AccessToken {
             return None;
         }
         let is_incomplete =
-            |outcome: &Outcome| outcome.holder().is_some_and(|who| who.parts().rights_unknown);
+            |outcome: &Outcome| outcome.holder().is_some_and(Identity::has_unknown_permissions);
         self.token
             .shortcut(request, Internal)
             .filter(|verdict| !verdict.as_ref().is_ok_and(is_incomplete))
@@ -110,6 +116,7 @@ impl Rights {
     /// The rights of an identity from an access token. `None` for any other identity, and when the
     /// store that holds them could not be reached.
     pub fn of(identity: &Identity) -> Option<&Self> {
+        identity.parts().note_look_at_rights();
         Grant::of(identity)?.rights.as_deref()
     }
 
