@@ -175,10 +175,14 @@ pub(crate) fn path(path: &str) {
         .iter()
         .fold(path.to_owned(), |path, escape| path.replace(escape, "/"));
     for reading in [path, &separators_decoded] {
-        let url = url::Url::parse(&format!("http://host{reading}")).unwrap();
-        let first =
-            url.path_segments().unwrap().find(|segment| !segment.is_empty()).unwrap_or_default();
-        assert!(!percent_encoding::percent_decode_str(first).eq(*b"admin"), "{path} passed");
+        // Some servers append the path to their origin, and some resolve it against that.
+        let appended = url::Url::parse(&format!("http://host{reading}")).unwrap();
+        let resolved = url::Url::parse("http://host/").unwrap().join(reading);
+        for url in resolved.into_iter().chain([appended]) {
+            let first = url.path_segments().unwrap().find(|segment| !segment.is_empty());
+            let first = percent_encoding::percent_decode_str(first.unwrap_or_default());
+            assert!(!first.eq(*b"admin"), "{path} passed");
+        }
     }
 }
 

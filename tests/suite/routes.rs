@@ -46,6 +46,32 @@ fn a_nested_table_sees_the_full_path() {
 }
 
 #[test]
+fn a_nested_table_whose_patterns_lack_the_prefix_gives_500() {
+    let logs = Logs::capture();
+    on_both(async |host| {
+        let admin = || Routes::new().any("/admin/*", deny());
+        let expressions = Routes::new()
+            .rule(Rule::regex("^/admin").unwrap(), deny())
+            .rule(Rule::regex("^/").unwrap(), allow());
+        let app = App::new()
+            .nest("/v1", admin().otherwise(allow()).unwrap())
+            .nest("/v2", admin().any("/*", allow()).otherwise(deny()).unwrap())
+            .nest("/v3", expressions.otherwise(deny()).unwrap())
+            .nest("/t/{tenant}", admin().otherwise(allow()).unwrap())
+            .nest("/full", admin().any("/full/admin/*", allow()).otherwise(deny()).unwrap());
+        let app = host.serve(app);
+        for prefix in ["/v1", "/v2", "/v3", "/t/7"] {
+            for path in ["/admin/x", "/%61dmin", "/x/../admin"] {
+                app.get(&format!("{prefix}{path}")).await.refused(500, "route_prefix_missing");
+            }
+            app.get(&format!("{prefix}/public/admin")).await.anonymous();
+        }
+        app.get("/full/admin/x").await.anonymous();
+    });
+    assert!(logs.lines_with("/v3/admin/x")[0].contains("put the prefix of the `nest` or `scope`"));
+}
+
+#[test]
 fn a_request_must_pass_under_every_reading_of_its_path() {
     on_both(async |host| {
         let guarded = Routes::new().any("/admin/*", token_guard()).otherwise(allow()).unwrap();
@@ -63,11 +89,18 @@ fn a_request_must_pass_under_every_reading_of_its_path() {
             "/x//../admin",
             "/../admin",
             "/admin%2Fx",
+            "//x/admin/1",
+            "///x/admin",
+            "/\\x/admin",
+            "//x\\admin",
+            "//user@x:80/y/../admin",
+            "/%2Fx/admin",
         ] {
             app.get(path).await.is(401);
             app.get(path).bearer(&token(json!({}))).await.allowed_as("ann");
         }
         app.get("/administrator//x").await.anonymous();
+        app.get("/x//admin").await.anonymous();
 
         let open_in_part =
             host.serve(Routes::new().any("/public/*", allow()).otherwise(deny()).unwrap());

@@ -39,6 +39,12 @@ impl Head for ActixHead<'_> {
         self.head.uri.path()
     }
 
+    /// Inside a resource nothing is left, and actix-web does not tell where its scope ended.
+    fn path_below_mount(&self) -> Option<&str> {
+        let whole = self.params.as_str().len();
+        Some(self.params.unprocessed()).filter(|below| (1..whole).contains(&below.len()))
+    }
+
     fn query(&self) -> Option<&str> {
         self.head.uri.query()
     }

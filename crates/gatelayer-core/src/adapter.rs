@@ -26,6 +26,8 @@ pub type Values<'a> = SmallVec<[&'a [u8]; 2]>;
 pub trait Head: Sync {
     fn method(&self) -> &Method;
     fn path(&self) -> &str;
+    /// What the enclosing routers have left of the path, if they have taken a prefix off it.
+    fn path_below_mount(&self) -> Option<&str>;
     fn query(&self) -> Option<&str>;
     fn authority(&self) -> Option<&str>;
     fn is_http2_or_later(&self) -> bool;

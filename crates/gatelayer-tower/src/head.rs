@@ -77,6 +77,10 @@ impl Head for HttpHead<'_> {
         self.uri.path()
     }
 
+    fn path_below_mount(&self) -> Option<&str> {
+        Some(self.uri.path()).filter(|below| *below != self.path())
+    }
+
     fn query(&self) -> Option<&str> {
         self.uri.query()
     }

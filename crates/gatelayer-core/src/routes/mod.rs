@@ -28,11 +28,16 @@
 //! One trailing slash on a path is ignored. The first matching rule decides. A rule for GET covers
 //! HEAD.
 //!
+//! Patterns are matched against the full path, also inside a nested router or a scope. A request
+//! that only the fallback or a catch-all would take, though a rule matches its path below the
+//! mount point, gets 500: that rule was most likely written without the prefix.
+//!
 //! # Readings
 //!
 //! Servers, proxies and file systems disagree on dot segments, repeated slashes, backslashes and
 //! encoded slashes. A path with any of these is read as sent and after every combination of
-//! cleaning them, and must pass under each reading. The first identity counts.
+//! cleaning them, and must pass under each reading. The first identity counts. `//x/a` is also
+//! read as `/a`, since a URL parser takes `x` for a host.
 //!
 //! A segment with a needless escape, such as `%6Cogin`, is also read as matching no literal, which
 //! is how axum routes it. An escape inside a broken one, such as `%%37%33`, gets 400, since
@@ -41,6 +46,7 @@
 mod builder;
 mod cover;
 mod index;
+mod mount;
 mod pattern;
 mod positions;
 mod readings;

@@ -58,6 +58,7 @@ impl PathPolicy {
             resolve_dots(path, is_dots_as_sent),
             resolve_dots(path, is_dots_once_decoded),
             merge_slashes(path),
+            drop_host(path).into(),
             path.replace('\\', "/"),
             path.replace("%5C", "/").replace("%5c", "/"),
         ];
@@ -109,6 +110,13 @@ fn hides_an_escape(path: &str) -> bool {
 fn merge_slashes(path: &str) -> String {
     let mut previous = '\0';
     path.chars().filter(|&c| std::mem::replace(&mut previous, c) != '/' || c != '/').collect()
+}
+
+/// Resolved against a base URL, as by `new URL(path, base)`, `//x/a` is `/a` on the host `x`.
+fn drop_host(path: &str) -> &str {
+    let Some(host_and_path) = path.strip_prefix("//") else { return path };
+    let host_and_path = host_and_path.trim_start_matches('/');
+    host_and_path.find('/').map_or("/", |end| &host_and_path[end..])
 }
 
 fn is_dots_as_sent(segment: &str, dots: &str) -> bool {

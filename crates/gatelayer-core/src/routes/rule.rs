@@ -1,6 +1,6 @@
 use http::Method;
 
-use super::pattern::Pattern;
+use super::pattern::{Part, Pattern};
 use crate::SetupError;
 
 /// Which requests a row of a route table is for. See [`Routes::rule`](super::Routes::rule).
@@ -95,6 +95,14 @@ impl Rule {
     pub(super) fn takes_all_methods_of(&self, other: &Self) -> bool {
         self.methods.is_empty()
             || !other.methods.is_empty() && other.methods.iter().all(|method| self.takes(method))
+    }
+
+    /// Whether it says nothing about the path, as `/*` and `^/` do.
+    pub(super) fn is_catch_all(&self) -> bool {
+        match self.as_pattern() {
+            Some(pattern) => matches!(pattern.parts[..], [Part::Rest(_)]),
+            None => self.is_found_in("/") && self.is_found_in("/\0/\0/\0"),
+        }
     }
 
     pub(super) fn as_pattern(&self) -> Option<&Pattern> {

@@ -22,12 +22,14 @@ pub struct RouteTable(Arc<Table>);
 
 opaque_debug!(RouteTable);
 
-struct Table {
+pub(super) struct Table {
     rows: Vec<(Rule, BoxGuard)>,
     fallback: BoxGuard,
     index: Index,
     /// The rows that the index cannot hold.
     expressions: Vec<usize>,
+    /// The rows that match any path, and so serve as a fallback.
+    pub(super) catch_alls: Vec<usize>,
     policy: PathPolicy,
     guest_handling: GuestHandling,
 }
@@ -76,10 +78,19 @@ impl RouteTable {
                 None => expressions.push(number),
             }
         }
+        let catch_alls = (0..rows.len()).filter(|&number| rows[number].0.is_catch_all()).collect();
         let guards = rows.iter().map(|(_, guard)| guard).chain([&fallback]);
         let guest_handling =
             GuestHandling::of_parts(guards.map(|guard| guard.guest_handling(Internal)));
-        Self(Arc::new(Table { rows, fallback, index, expressions, policy, guest_handling }))
+        Self(Arc::new(Table {
+            rows,
+            fallback,
+            index,
+            expressions,
+            catch_alls,
+            policy,
+            guest_handling,
+        }))
     }
 
     /// The rules that a request must pass: one, unless the path has several readings.
@@ -117,7 +128,7 @@ impl RouteTable {
 
 impl Table {
     #[inline]
-    fn checks<'a>(
+    pub(super) fn checks<'a>(
         &'a self,
         method: &Method,
         path: &'a str,
@@ -184,6 +195,7 @@ impl Guard for RouteTable {
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let mut joined = None;
         let checks = self.0.checks(request.method(), request.path())?;
+        self.0.check_mount(request, &checks)?;
         for check in &checks {
             let request = Request { params: check, ..*request };
             let outcome = match request.with_stand_in(check_part(check.guard, &request).await) {
@@ -202,7 +214,9 @@ impl Guard for RouteTable {
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
         // Working out several readings is too costly to do twice.
         let path = Some(request.path()).filter(|path| is_plain(path))?;
-        match &self.0.checks(request.method(), path).ok()?[..] {
+        let checks = self.0.checks(request.method(), path).ok()?;
+        self.0.check_mount(request, &checks).ok()?;
+        match &checks[..] {
             [only] => {
                 let verdict = shortcut_part(only.guard, &Request { params: only, ..*request })?;
                 Some(request.with_stand_in(verdict))
