@@ -11,12 +11,12 @@ use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method};
 use smallvec::SmallVec;
 
-use crate::body::BodySlot;
 #[cfg(feature = "actix-extractors")]
 pub use crate::extract::actix::{append_actix_headers, to_actix_response};
 use crate::guests::GuestProgress;
 pub use crate::identity::Parts as IdentityParts;
 use crate::internal::Internal;
+use crate::request::Waiting;
 pub use crate::response::append_headers;
 use crate::{Guard, Identity, Outcome, Refusal, Request, Verdict};
 
@@ -128,10 +128,10 @@ pub async fn decide<H: Head + PathParams>(
     earlier: Earlier<'_>,
     body: &mut impl BodyReader,
 ) -> (Decision, Bytes) {
-    let slot = BodySlot::default();
-    let request = view(head, earlier, Some(&slot));
-    let verdict = slot.serve(guard.check(&request), body).await;
-    (conclude(request.unless_misjudged(verdict), &request, earlier), slot.into_taken())
+    let waiting = Waiting::default();
+    let request = view(head, earlier, Some(&waiting));
+    let verdict = waiting.body.serve(guard.check(&request), body).await;
+    (conclude(request.unless_misjudged(verdict), &request, earlier), waiting.body.into_taken())
 }
 
 /// For a path that a mounted guard neither answers nor refuses.
@@ -151,14 +151,14 @@ pub fn refuse(refusal: Refusal) -> http::Response<Bytes> {
 fn view<'a, H: Head + PathParams>(
     head: &'a H,
     earlier: Earlier<'a>,
-    body: Option<&'a BodySlot>,
+    waiting: Option<&'a Waiting>,
 ) -> Request<'a> {
     let stand_in = earlier.stand_in.map(|stand_in| &stand_in.0);
     let holder = earlier.identity.or_else(|| earlier.anonymous?.guest.as_ref()).or(stand_in);
     Request {
         head,
         params: head,
-        body,
+        waiting,
         holder,
         guest: GuestProgress::default(),
         proxies: None,

@@ -55,12 +55,6 @@ impl Parts {
             looked_at.store(true, Relaxed);
         }
     }
-
-    /// Whether rights that are unknown were looked at since the last call.
-    #[inline]
-    pub(crate) fn was_misjudged(&self) -> bool {
-        self.unknown_rights.as_ref().is_some_and(|looked_at| looked_at.swap(false, Relaxed))
-    }
 }
 
 impl Identity {

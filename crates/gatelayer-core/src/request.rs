@@ -1,6 +1,8 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::net::IpAddr;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use http::Method;
@@ -20,11 +22,18 @@ pub struct Request<'a> {
     pub(crate) head: &'a dyn Head,
     pub(crate) params: &'a dyn PathParams,
     /// `None` in a shortcut.
-    pub(crate) body: Option<&'a BodySlot>,
+    pub(crate) waiting: Option<&'a Waiting>,
     pub(crate) holder: Option<&'a Identity>,
     pub(crate) guest: GuestProgress,
     pub(crate) proxies: Option<&'a TrustedProxies>,
     pub(crate) stand_in: Option<&'a Identity>,
+}
+
+/// What a request has only when its guards may wait.
+#[derive(Default)]
+pub(crate) struct Waiting {
+    pub(crate) body: BodySlot,
+    looked_at_unknown_rights: OnceLock<Arc<AtomicBool>>,
 }
 
 impl<'a> Request<'a> {
@@ -171,8 +180,8 @@ impl<'a> Request<'a> {
         let limit = limit.into();
         let declared = self.header("content-length").ok().flatten().and_then(|n| n.parse().ok());
         limit.admit(declared.unwrap_or(0))?;
-        match self.body {
-            Some(slot) => slot.read(limit).await,
+        match self.waiting {
+            Some(waiting) => waiting.body.read(limit).await,
             None => Err(Refusal::misconfigured("body_unreachable", "a shortcut read the body")),
         }
     }
@@ -203,11 +212,19 @@ impl<'a> Request<'a> {
         Request { holder, guest: GuestProgress { pending, ..self.guest }, ..*self }
     }
 
-    /// A verdict that rests on permissions which could not be fetched is worth nothing.
+    /// `identity`, marked so that a guard which reads its rights gives 503.
+    #[doc(hidden)]
+    pub fn with_unknown_rights(&self, identity: Identity) -> Identity {
+        let looked_at = self.waiting.map(|w| w.looked_at_unknown_rights.get_or_init(Arc::default));
+        identity.edit(|parts| parts.unknown_rights = Some(looked_at.cloned().unwrap_or_default()))
+    }
+
+    /// A verdict that rests on rights which could not be fetched is worth nothing.
     #[inline]
     pub(crate) fn unless_misjudged(&self, verdict: Verdict) -> Verdict {
-        let established = verdict.as_ref().ok().and_then(Outcome::holder);
-        if self.holder.into_iter().chain(established).any(|who| who.parts().was_misjudged()) {
+        let in_this_layer = self.waiting.and_then(|waiting| waiting.looked_at_unknown_rights.get());
+        let from_earlier = self.holder.and_then(|holder| holder.parts().unknown_rights.as_ref());
+        if in_this_layer.into_iter().chain(from_earlier).any(|flag| flag.swap(false, Relaxed)) {
             return Err(Refusal::unavailable("rights_unresolved"));
         }
         verdict

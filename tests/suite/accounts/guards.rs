@@ -213,7 +213,20 @@ fn no_guard_takes_unknown_rights_for_none() {
             let by_flag = unless(|who| who.has_permission("banned"));
             let by_rights = unless(|who| Rights::of(who).is_some_and(|r| r.has_flag("banned")));
             let not_banned = predicate(async |who, _| Ok(!who.has_permission("banned")));
+            let inner = token.clone();
+            let all_in_one = from_fn(async move |request| {
+                match inner
+                    .check(request)
+                    .await?
+                    .identity()
+                    .is_some_and(|who| who.has_permission("banned"))
+                {
+                    true => Err(Refusal::forbidden("banned")),
+                    false => Ok(Outcome::allow()),
+                }
+            });
             App::new()
+                .route("/own", all_in_one)
                 .route("/predicate", token.clone().and(not_banned))
                 .route("/flag", token.clone().and(by_flag.clone()))
                 .route("/rights", token.clone().and(by_rights))
@@ -225,7 +238,7 @@ fn no_guard_takes_unknown_rights_for_none() {
         let large =
             world.member("large", json!({ "banned": true, "readableCollections": many })).await;
         let small = world.member("small", json!({})).await;
-        for path in ["/predicate", "/flag", "/rights", "/stacked"] {
+        for path in ["/own", "/predicate", "/flag", "/rights", "/stacked"] {
             world.app.get(path).bearer(&large.access).await.refused(503, "rights_unresolved");
             world.app.get(path).bearer(&small.access).await.is(200);
             world.app.get("/subject").bearer(&large.access).await.allowed_as(&large.id);

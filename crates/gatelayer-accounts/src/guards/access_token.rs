@@ -65,18 +65,15 @@ impl AccessToken {
                 // Who it is, is still known; only checks of rights must fail.
                 Err(cause) => {
                     tracing::warn!(target: "gatelayer", reason = "rights_unresolved", %cause, "rights are unknown");
-                    Ok(without_rights(identity))
+                    Ok(Outcome::allow_as(request.with_unknown_rights(identity.clone())))
                 }
             },
-            (Source::Offline, Some(_)) => Ok(without_rights(identity)),
+            (Source::Offline, Some(_)) => {
+                Ok(Outcome::allow_as(request.with_unknown_rights(identity.clone())))
+            }
             (_, None) => Ok(outcome),
         }
     }
-}
-
-/// `identity` itself is shared with other requests, through the token cache.
-fn without_rights(identity: &Identity) -> Outcome {
-    Outcome::allow_as(identity.clone().edit(|parts| parts.unknown_rights = Some(Arc::default())))
 }
 
 impl Guard for AccessToken {
