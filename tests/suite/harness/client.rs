@@ -118,6 +118,14 @@ impl Call {
         Ok(sender.send_request(self.head.body(self.body)?).await?)
     }
 
+    /// Sends the request, and closes the connection once `moment` has come.
+    pub(crate) async fn hang_up_at(self, moment: impl Future<Output = ()>) {
+        tokio::select! {
+            reply = self.open() => panic!("the reply came before the hang-up: {reply:?}"),
+            () = moment => {}
+        }
+    }
+
     /// The reply, or an error if the server is gone.
     pub(crate) async fn try_send(self) -> Fallible<Reply> {
         let transcript = self.client.transcript.clone();

@@ -106,3 +106,14 @@ pub(crate) async fn at_once(calls: impl IntoIterator<Item = super::Call>) -> Vec
 pub(crate) fn count(replies: &[super::Reply], status: u16) -> usize {
     replies.iter().filter(|reply| reply.status == status).count()
 }
+
+/// Waits for something that happens in the background.
+pub(crate) async fn eventually(holds: impl AsyncFn() -> bool) {
+    for _ in 0..3_000 {
+        if holds().await {
+            return;
+        }
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    panic!("it never happened");
+}

@@ -24,6 +24,11 @@ pub(crate) enum Framework {
     Actix,
 }
 
+enum Listener {
+    Tcp(std::net::TcpListener),
+    Unix(std::os::unix::net::UnixListener),
+}
+
 /// Starts the servers of one run of a scenario.
 pub(crate) struct Host {
     pub(crate) framework: Framework,
@@ -38,13 +43,23 @@ impl Host {
 
     pub(crate) fn serve_on(&self, listener: std::net::TcpListener, app: impl Into<App>) -> Client {
         let address = listener.local_addr().unwrap();
+        self.start(Listener::Tcp(listener), app.into());
+        self.client(address)
+    }
+
+    pub(crate) fn serve_on_socket(&self, path: &std::path::Path, app: impl Into<App>) {
+        let listener = std::os::unix::net::UnixListener::bind(path).unwrap();
+        listener.set_nonblocking(true).unwrap();
+        self.start(Listener::Unix(listener), app.into());
+    }
+
+    fn start(&self, listener: Listener, app: App) {
         match self.framework {
-            Framework::Axum => on_axum::serve(listener, app.into()),
+            Framework::Axum => on_axum::serve(listener, app),
             Framework::Actix => {
-                self.actix_servers.lock().unwrap().push(on_actix::serve(listener, app.into()))
+                self.actix_servers.lock().unwrap().push(on_actix::serve(listener, app))
             }
         }
-        self.client(address)
     }
 
     pub(crate) fn client(&self, address: std::net::SocketAddr) -> Client {

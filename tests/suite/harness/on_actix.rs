@@ -1,5 +1,3 @@
-use std::net::TcpListener;
-
 use actix_cors::Cors;
 use actix_web::body::MessageBody;
 use actix_web::dev::{ServerHandle, ServiceRequest, ServiceResponse};
@@ -9,6 +7,7 @@ use actix_web::{HttpRequest, HttpResponse, HttpServer, Result, Route};
 use gatelayer::{Claims, Guarded, Identity, Refusal};
 use serde_json::Value;
 
+use super::Listener;
 use super::app::{App, Handler, MAX_BODY_BYTES, Tenant, echo};
 
 async fn echo_handler(who: Option<ReqData<Identity>>, body: Bytes) -> Json<Value> {
@@ -72,7 +71,7 @@ fn configure(config: &mut ServiceConfig, app: App) {
     }
 }
 
-pub(super) fn serve(listener: TcpListener, app: App) -> ServerHandle {
+pub(super) fn serve(listener: Listener, app: App) -> ServerHandle {
     let server = HttpServer::new(move || {
         actix_web::App::new()
             .app_data(PayloadConfig::new(MAX_BODY_BYTES))
@@ -80,7 +79,12 @@ pub(super) fn serve(listener: TcpListener, app: App) -> ServerHandle {
             .wrap(Condition::new(app.cors, Cors::permissive()))
             .wrap(from_fn(expose_reason))
     });
-    let server = server.workers(2).disable_signals().listen(listener).unwrap().run();
+    let server = server.workers(2).disable_signals();
+    let server = match listener {
+        Listener::Tcp(listener) => server.listen(listener),
+        Listener::Unix(listener) => server.listen_uds(listener),
+    };
+    let server = server.unwrap().run();
     let handle = server.handle();
     tokio::spawn(server);
     handle

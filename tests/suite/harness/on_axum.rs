@@ -1,4 +1,4 @@
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 
 use axum::body::{Body, Bytes};
 use axum::extract::ws::WebSocketUpgrade;
@@ -10,6 +10,7 @@ use gatelayer::{Claims, GuardLayer, Identity, Refusal};
 use serde_json::Value;
 use tower_http::cors::CorsLayer;
 
+use super::Listener;
 use super::app::{App, Handler, MAX_BODY_BYTES, Tenant, echo};
 
 async fn echo_handler(who: Option<Extension<Identity>>, body: Bytes) -> Json<Value> {
@@ -46,7 +47,7 @@ async fn expose_reason(mut response: Response) -> Response {
     response
 }
 
-pub(super) fn serve(listener: TcpListener, app: App) {
+pub(super) fn serve(listener: Listener, app: App) {
     let mut router = Router::new();
     for route in app.routes {
         let guarded = route
@@ -68,11 +69,18 @@ pub(super) fn serve(listener: TcpListener, app: App) {
     if app.cors {
         router = router.layer(CorsLayer::very_permissive());
     }
-    let service = router
+    let router = router
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .layer(axum::middleware::map_response(expose_reason))
-        .into_make_service_with_connect_info::<SocketAddr>();
-    tokio::spawn(
-        axum::serve(tokio::net::TcpListener::from_std(listener).unwrap(), service).into_future(),
-    );
+        .layer(axum::middleware::map_response(expose_reason));
+    match listener {
+        Listener::Tcp(listener) => {
+            let listener = tokio::net::TcpListener::from_std(listener).unwrap();
+            let service = router.into_make_service_with_connect_info::<SocketAddr>();
+            tokio::spawn(axum::serve(listener, service).into_future())
+        }
+        Listener::Unix(listener) => {
+            let listener = tokio::net::UnixListener::from_std(listener).unwrap();
+            tokio::spawn(axum::serve(listener, router).into_future())
+        }
+    };
 }

@@ -45,11 +45,11 @@ pub(crate) fn command(folder: &tempfile::TempDir, args: &str) -> Command {
     command
 }
 
-/// Runs a script of `tests/node`. The servers' folder in its arguments lets a clean-up find it.
+/// Runs a script of `tests/node`.
 pub(crate) fn node(script: &str) -> Command {
     let mut command = Command::new("node");
     command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/node"));
-    command.arg(format!("--title={}", super::servers_folder().display())).arg(script);
+    command.arg(script);
     command
 }
 
@@ -114,13 +114,7 @@ impl Process {
     }
 
     pub(crate) fn signal(&self, name: &str) {
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -{name} {}", self.child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        super::servers::send_signal(name, self.child.id());
     }
 
     /// Kills it as `kill -9` does, and gives all that it printed.
