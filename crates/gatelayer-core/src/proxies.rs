@@ -14,6 +14,7 @@ use crate::adapter::Head;
 #[derive(Clone, Debug)]
 pub struct TrustedProxies {
     networks: Arc<[IpNet]>,
+    unix_socket: bool,
     header: ForwardingHeader,
 }
 
@@ -25,7 +26,8 @@ enum ForwardingHeader {
 }
 
 impl TrustedProxies {
-    /// Trusts `X-Forwarded-For` from these addresses or networks, such as `10.0.0.0/8`.
+    /// Trusts `X-Forwarded-For` from these addresses or networks, such as `10.0.0.0/8`. The entry
+    /// `unix:` stands for [a Unix socket](Self::unix_socket).
     ///
     /// # Errors
     /// If one is neither.
@@ -37,9 +39,22 @@ impl TrustedProxies {
                 ))
             })
         };
-        let networks = networks.into_iter().map(|text| parse(text.as_ref().trim()));
-        let networks = networks.collect::<Result<_, _>>()?;
-        Ok(Self { networks, header: ForwardingHeader::XForwardedFor })
+        let (sockets, networks): (Vec<_>, Vec<_>) =
+            networks.into_iter().partition(|text| matches!(text.as_ref().trim(), "unix:" | "unix"));
+        let networks = networks.iter().map(|text| parse(text.as_ref().trim()));
+        Ok(Self {
+            networks: networks.collect::<Result<_, _>>()?,
+            unix_socket: !sockets.is_empty(),
+            header: ForwardingHeader::XForwardedFor,
+        })
+    }
+
+    /// Trusts `X-Forwarded-For` from a proxy that connects over a Unix socket.
+    ///
+    /// Such a peer is known only by having no address. If the server also listens on TCP, it must
+    /// tell the guard those peers' addresses, as axum does with connect info, or they count too.
+    pub fn unix_socket() -> Self {
+        Self { networks: Arc::new([]), unix_socket: true, header: ForwardingHeader::XForwardedFor }
     }
 
     /// Reads RFC 7239's `Forwarded` in place of `X-Forwarded-For`.
@@ -48,11 +63,13 @@ impl TrustedProxies {
         Self { header: ForwardingHeader::Forwarded, ..self }
     }
 
-    fn trusts(&self, address: IpAddr) -> bool {
-        self.networks.iter().any(|network| network.contains(&address))
+    fn trusts(&self, peer: Option<IpAddr>) -> bool {
+        peer.map_or(self.unix_socket, |address| {
+            self.networks.iter().any(|network| network.contains(&address))
+        })
     }
 
-    fn client_behind(&self, proxy: IpAddr, head: &dyn Head) -> IpAddr {
+    fn client_behind(&self, proxy: Option<IpAddr>, head: &dyn Head) -> Option<IpAddr> {
         let values = head.header(match self.header {
             ForwardingHeader::XForwardedFor => "x-forwarded-for",
             ForwardingHeader::Forwarded => "forwarded",
@@ -61,7 +78,7 @@ impl TrustedProxies {
         for hop in values.iter().rev().flat_map(|value| rsplit_unquoted(value, b',')) {
             // Whatever stands before an unreadable hop may be the client's own invention.
             let Some(address) = self.parse_hop(hop) else { break };
-            client = address;
+            client = Some(address);
             if !self.trusts(client) {
                 break;
             }
@@ -100,9 +117,9 @@ fn rsplit_unquoted(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
 pub(crate) fn client_address(head: &dyn Head, proxies: Option<&TrustedProxies>) -> Option<IpAddr> {
     static WARNED: AtomicBool = AtomicBool::new(false);
 
-    let peer = head.peer()?.to_canonical();
+    let peer = head.peer().map(|peer| peer.to_canonical());
     if let Some(proxies) = proxies.filter(|proxies| proxies.trusts(peer)) {
-        return Some(proxies.client_behind(peer, head));
+        return proxies.client_behind(peer, head);
     }
     if !WARNED.load(Ordering::Relaxed)
         && head.has_forwarding_header()
@@ -110,10 +127,11 @@ pub(crate) fn client_address(head: &dyn Head, proxies: Option<&TrustedProxies>) 
     {
         tracing::warn!(
             target: "gatelayer",
-            reason = "untrusted_forwarding_header", %peer,
+            reason = "untrusted_forwarding_header", peer = peer.map(tracing::field::display),
             "a forwarding header from an untrusted peer is ignored; if this is your proxy, all its \
-             clients share one throttle until you add `.behind(TrustedProxies::new([..])?)`"
+             clients share one throttle until you add `.behind(TrustedProxies::new([..])?)`, \
+             with the entry `unix:` if it connects over a Unix socket"
         );
     }
-    Some(peer)
+    peer
 }
