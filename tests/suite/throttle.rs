@@ -1,3 +1,5 @@
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
@@ -129,6 +131,51 @@ async fn a_guess_counts_when_the_hash_queue_is_full() {
     assert_eq!(attempt("ann", "right").await.unwrap_err().status(), 429);
 }
 
+fn with_one_worker(users: impl gatelayer::UserStore) -> Passwords {
+    Passwords::new(users).hash_workers(std::num::NonZeroUsize::MIN)
+}
+
+#[tokio::test]
+async fn a_full_hash_queue_is_not_the_failure_of_whom_it_turns_away() {
+    let hash = PasswordHash::parse(&bcrypt::hash("right", 4).unwrap()).unwrap();
+    let passwords = with_one_worker(MemoryUsers::from_iter([User::new("ann", hash)]));
+    let passwords = passwords.throttle(FailureLimits::new().per_user(1));
+    let attempt = async |user: &str| passwords.verify(Credentials::new(user, "right"), None).await;
+    let junk =
+        futures_util::future::join_all((0..300).map(async |n| attempt(&n.to_string()).await));
+    let mut junk = std::pin::pin!(tokio::task::unconstrained(junk));
+    assert!(futures_util::poll!(&mut junk).is_pending());
+    assert_eq!(attempt("ann").await.unwrap_err().reason(), "hash_queue_full");
+    junk.await;
+    attempt("ann").await.unwrap();
+}
+
+#[test]
+fn a_flood_from_four_addresses_leaves_another_her_turn_at_the_hash() {
+    let hash = PasswordHash::new("right").unwrap();
+    on_both(async |host| {
+        let users = MemoryUsers::from_iter([User::new("ann", hash.clone())]);
+        let passwords = with_one_worker(users);
+        let app = host.serve(Basic::new(passwords.clone()));
+        let verified = Arc::new(AtomicUsize::new(0));
+        let (full, mut is_full) = tokio::sync::mpsc::unbounded_channel();
+        for n in 0..390_u32 {
+            let (passwords, verified, full) = (passwords.clone(), verified.clone(), full.clone());
+            tokio::spawn(async move {
+                let (user, address) = (n.to_string(), [127, 0, 0, 2 + (n % 4) as u8].into());
+                let refusal = passwords.verify(Credentials::new(&user, "x"), Some(address)).await;
+                match refusal.unwrap_err().reason() {
+                    "hash_queue_full" => drop(full.send(())),
+                    _ => drop(verified.fetch_add(1, SeqCst)),
+                }
+            });
+        }
+        is_full.recv().await.unwrap();
+        app.get("/").basic("ann", "right").await.allowed_as("ann");
+        assert!(verified.load(SeqCst) < 200, "she waited for the whole queue");
+    });
+}
+
 fn one_try() -> Basic {
     Basic::new(Passwords::new(users()).throttle(FailureLimits::new().per_user(1)))
 }
@@ -166,4 +213,35 @@ fn the_forwarded_header_is_read_on_request() {
         guess(r#"for=192.0.2.9;host="x,for=192.0.2.10;for=192.0.2.11";proto=https"#).await.is(429);
     });
     assert!(TrustedProxies::new(["proxy.example"]).is_err());
+}
+
+#[test]
+#[ignore = "needs nginx: scripts/service-tests"]
+fn a_proxy_on_a_unix_socket_can_be_trusted() {
+    on_both(async |host| {
+        let folder = tempfile::tempdir().unwrap();
+        let socket = folder.path().join("app.sock");
+        let app = App::new()
+            .route("/listed", one_try().behind(TrustedProxies::new(["unix:"]).unwrap()))
+            .route("/socket", one_try().behind(TrustedProxies::unix_socket()))
+            .route("/other", one_try().behind(TrustedProxies::new(["127.0.0.1"]).unwrap()));
+        host.serve_on_socket(&socket, app.clone());
+        let nginx = Nginx::before(format!("unix:{}", socket.display()));
+        let (stranger, ann) = (host.client(nginx.address).at(2), host.client(nginx.address).at(3));
+        for (path, status) in [("/listed", 200), ("/socket", 200), ("/other", 429)] {
+            let guess = || stranger.get(path).basic("ann", "x");
+            guess().await.is(401);
+            guess().header("x-forwarded-for", "192.0.2.1").await.is(429);
+            ann.get(path).basic("ann", "ann-password").await.is(status);
+        }
+
+        // A peer with an address is not the socket.
+        let direct = host.serve(app).at(2);
+        direct
+            .get("/listed")
+            .basic("ann", "x")
+            .header("x-forwarded-for", "192.0.2.1")
+            .await
+            .is(429);
+    });
 }

@@ -4,7 +4,8 @@ mod check;
 pub(crate) mod form;
 mod hash;
 mod passwords;
-mod slow;
+mod pool;
+mod remembered;
 
 pub use check::{Credentials, PasswordCheck};
 #[cfg(feature = "jwt")]

@@ -8,7 +8,8 @@ use gatelayer_core::{Clock, Identity, Refusal, StoreError, opaque_debug};
 use secrecy::{ExposeSecret, SecretString};
 
 use super::check::ErasedCheck;
-use super::slow::{HashPool, Remembered, fingerprint};
+use super::pool::HashPool;
+use super::remembered::{Remembered, fingerprint};
 use super::{Credentials, PasswordCheck, PasswordHash};
 use crate::throttle::{Attempt, Permit, Settlement, Throttle};
 use crate::users::erased::{STORE_TIMEOUT, SharedUsers, within};
@@ -122,11 +123,14 @@ impl Passwords {
                 self.max_bytes
             )));
         }
-        let permit = self.throttle.admit(Attempt::new(credentials.user(), address)).await?;
+        let attempt = Attempt::new(credentials.user(), address);
+        let permit = self.throttle.admit(attempt).await?;
         match &self.source {
             _ if !credentials.are_plausible() => settle(permit, None).await,
             Source::Check(check) => self.verify_elsewhere(check.clone(), credentials, permit).await,
-            Source::Store(users) => self.verify_stored(users, credentials, permit).await,
+            Source::Store(users) => {
+                self.verify_stored(users, credentials, attempt.network(), permit).await
+            }
         }
     }
 
@@ -145,7 +149,7 @@ impl Passwords {
         self.throttle.try_unthrottled(Attempt::new(credentials.user(), address), || {
             users.with_user(credentials.user(), |user| {
                 let user = user.filter(|user| !user.is_disabled())?;
-                self.matches_quickly(user, credentials).then(|| user.identity().clone())
+                self.matches_quickly(user, credentials)?.then(|| user.identity().clone())
             })
         })
     }
@@ -164,14 +168,15 @@ impl Passwords {
         credentials.user().len().max(credentials.password().len()) <= self.max_bytes
     }
 
+    /// `None` if only the slow hash can tell.
     #[inline]
-    fn matches_quickly(&self, user: &User, credentials: Credentials<'_>) -> bool {
-        match user.password_hash().slow_text() {
-            None => user.password_hash().matches(credentials.password()),
-            Some(hash) => fingerprint(credentials, hash).is_ok_and(|fingerprint| {
-                self.learned.right_passwords.contains(&fingerprint, &self.clock, self.remember_for)
-            }),
-        }
+    fn matches_quickly(&self, user: &User, credentials: Credentials<'_>) -> Option<bool> {
+        let Some(hash) = user.password_hash().slow_text() else {
+            return Some(user.password_hash().matches(credentials.password()));
+        };
+        let remembered = &self.learned.right_passwords;
+        let right = remembered.get(credentials.user(), hash, &self.clock, self.remember_for)?;
+        Some(fingerprint(credentials, hash).ok()? == right)
     }
 
     async fn verify_elsewhere(
@@ -198,13 +203,15 @@ impl Passwords {
         &self,
         users: &SharedUsers,
         credentials: Credentials<'_>,
+        network: Option<IpAddr>,
         permit: Box<dyn Permit>,
     ) -> Result<Identity, Refusal> {
         let found = users.find(credentials.user(), self.store_timeout).await?;
         let decoy = self.decoy(users, found.as_ref());
         let user = found.filter(|user| !user.is_disabled());
-        if let Some(user) = user.as_ref().filter(|user| self.matches_quickly(user, credentials)) {
-            return settle(permit, Some(user.identity().clone())).await;
+        let known = user.as_ref().and_then(|user| self.matches_quickly(user, credentials));
+        if known == Some(true) {
+            return settle(permit, user.map(|user| user.identity().clone())).await;
         }
         let (hash, identity) = match user.filter(|user| user.password_hash().slow_text().is_some())
         {
@@ -217,16 +224,18 @@ impl Passwords {
             return settle(permit, None).await;
         };
         let fingerprint = fingerprint(credentials, text)?;
+        let (name, text) = (credentials.user().to_owned(), text.to_owned());
         let (this, password) = (self.clone(), SecretString::from(credentials.password()));
         detached(async move {
-            let matched = match this.pool.matches(fingerprint, hash, password).await {
+            let matched = match this.pool.matches(network, fingerprint, hash, password).await {
                 Ok(matched) => matched,
-                // A remembered password would have passed by now, so this too tells the client no.
-                Err(busy) => return fail_unverified(permit, busy).await,
+                // The right password would have passed by now, so this too tells the client no.
+                Err(busy) if known.is_some() => return fail_unverified(permit, busy).await,
+                Err(busy) => return Err(busy),
             };
             let identity = identity.filter(|_| matched);
             if identity.is_some() && !this.remember_for.is_zero() {
-                this.learned.right_passwords.insert(fingerprint, &this.clock);
+                this.learned.right_passwords.insert(&name, &text, fingerprint, &this.clock);
             }
             settle(permit, identity).await
         })

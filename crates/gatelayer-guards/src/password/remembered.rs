@@ -1,0 +1,57 @@
+//! Spares a right password its slow hash for a while.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{LazyLock, OnceLock};
+use std::time::{Duration, SystemTime};
+
+use gatelayer_core::{Clock, StoreError};
+use hmac::{Hmac, KeyInit, Mac};
+use quick_cache::sync::Cache;
+use sha2::Sha256;
+
+use super::Credentials;
+use crate::random;
+
+const REMEMBERED_PASSWORDS: usize = 10_000;
+
+/// A keyed hash of a user, a password and the stored hash, so a new hash matches nothing old.
+pub(super) type Fingerprint = [u8; 32];
+
+pub(super) fn fingerprint(
+    credentials: Credentials<'_>,
+    hash: &str,
+) -> Result<Fingerprint, StoreError> {
+    static KEYED: LazyLock<Result<Hmac<Sha256>, StoreError>> =
+        LazyLock::new(|| Hmac::new_from_slice(&random::bytes::<32>()?).map_err(StoreError::new));
+    let mut mac = KEYED.clone()?;
+    for field in [credentials.user(), credentials.password(), hash] {
+        mac.update(&field.len().to_le_bytes());
+        mac.update(field.as_bytes());
+    }
+    Ok(mac.finalize().into_bytes().into())
+}
+
+/// Each user's right password, by their name and stored hash.
+#[derive(Default)]
+pub(super) struct Remembered {
+    entries: OnceLock<Cache<u64, (Fingerprint, SystemTime)>>,
+    keys: RandomState,
+}
+
+impl Remembered {
+    pub(super) fn insert(&self, user: &str, hash: &str, right: Fingerprint, clock: &Clock) {
+        let entries = self.entries.get_or_init(|| Cache::new(REMEMBERED_PASSWORDS));
+        entries.insert(self.keys.hash_one((user, hash)), (right, clock.now()));
+    }
+
+    pub(super) fn get(
+        &self,
+        user: &str,
+        hash: &str,
+        clock: &Clock,
+        life: Duration,
+    ) -> Option<Fingerprint> {
+        let (right, verified_at) = self.entries.get()?.get(&self.keys.hash_one((user, hash)))?;
+        clock.now().duration_since(verified_at).is_ok_and(|age| age < life).then_some(right)
+    }
+}
