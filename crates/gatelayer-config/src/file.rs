@@ -124,7 +124,13 @@ impl AuthFile {
             Contents::Ws4sqlite(databases) => {
                 databases.iter().map(|database| database as _).collect()
             }
-            Contents::Gonode(settings) => vec![&settings.login, &settings.token],
+            Contents::Gonode(settings) if settings.access.is_empty() => {
+                vec![&settings.login, &settings.token]
+            }
+            Contents::Gonode(settings) => {
+                let access = settings.access.iter().map(|rule| rule as &dyn Row);
+                [&settings.login as _].into_iter().chain(access).collect()
+            }
         }
     }
 }

@@ -192,6 +192,12 @@ impl<'a> Request<'a> {
         self.holder
     }
 
+    /// The test kit's identity, for a guard that does not refuse absent credentials.
+    #[doc(hidden)]
+    pub fn stand_in(&self) -> Option<&'a Identity> {
+        self.stand_in
+    }
+
     /// `header("authorization")` as bytes, without the cost of parsing the name.
     #[doc(hidden)]
     #[inline]

@@ -96,3 +96,102 @@ fn mistakes_are_errors_that_name_the_cause_and_no_secret() {
             .contains("user store")
     );
 }
+
+const WITH_ACCESS_RULES: &str = r#"
+[guard]
+key = "a key of thirty-two bytes or more"
+jwt.login.path = "/api/login"
+jwt.token.path = "^/api/"
+anonymous.roles = ["VISITOR"]
+
+[security]
+voters = ["security.voter.role"]
+cors.allowed_origins = ["*"]
+
+[[security.access]]
+path = "^/api/admin/status"
+roles = ["VISITOR"]
+
+[[security.access]]
+path = "^/api/admin"
+roles = ["ROOT", "admin"]
+
+[[security.access]]
+path = "^/api/closed"
+roles = []
+
+[[security.access]]
+path = "^/(api/)?pages"
+roles = ["VISITOR", "admin"]
+
+[[security.access]]
+path = "^/staff"
+roles = ["admin"]
+"#;
+
+#[test]
+fn the_first_access_rule_that_matches_decides() {
+    on_both(async |host| {
+        let file = parse(Gonode, WITH_ACCESS_RULES).unwrap();
+        let app = host.serve(file.guard(&Backends::new().users(users())).unwrap());
+        let log_in = async |name: &str| {
+            let form = format!("username={name}&password={name}-password");
+            app.post("/api/login").form(&form).await.is(200).string("/token")
+        };
+        let (admin, user) = (log_in("ann").await, log_in("bob").await);
+        for (path, expected) in [
+            ("/api/admin/users", [None, None, Some("ann")]),
+            // As sent, this matches no rule.
+            ("/api/%61dmin", [None; 3]),
+            ("/api/pages/../admin", [None, None, Some("ann")]),
+            // Signed-in users do not have the anonymous roles.
+            ("/api/admin/status", [Some("anonymous"), None, None]),
+            ("/api/pages", [Some("anonymous"), None, Some("ann")]),
+            ("/api/closed", [None; 3]),
+            ("/api/unlisted", [None; 3]),
+            ("/unlisted", [None; 3]),
+            // No token is read outside `token.path`.
+            ("/pages", [Some("anonymous"); 3]),
+            ("/staff", [None; 3]),
+        ] {
+            let calls = [app.get(path), app.get(path).bearer(&user), app.get(path).bearer(&admin)];
+            for (call, subject) in calls.into_iter().zip(expected) {
+                match (call.await, subject) {
+                    (reply, Some(subject)) => drop(reply.allowed_as(subject)),
+                    (reply, None) => assert_eq!(reply.is(403).json()["status"], "KO", "{path}"),
+                }
+            }
+        }
+        assert_eq!(app.get("/api/pages").await.json()["roles"], json!(["VISITOR"]));
+        assert_eq!(app.get("/api/pages").bearer("forged").await.is(403).text, BAD_TOKEN);
+    });
+}
+
+#[test]
+fn access_rules_are_explained_and_none_is_ignored() {
+    let file = parse(Gonode, WITH_ACCESS_RULES).unwrap();
+    let explain = |path| file.explain(&http::Method::GET, path).unwrap()[0].to_string();
+    assert!(
+        explain("/api/admin").contains(r#"security.access[1] (line 16): one of the roles ["ROOT""#)
+    );
+    assert!(explain("/unlisted").ends_with("nobody passes, since no rule matches"));
+    assert_eq!(warnings(Gonode, WITH_ACCESS_RULES).len(), 1, "the rule with no role");
+
+    for (from, to, cause) in [
+        ("security.access", "security.acess", "security.acess: would be ignored"),
+        ("security.access", "security.rules", "security.rules: would be ignored"),
+        ("security.access", "securty.access", "securty: would be ignored"),
+        ("security.access", "guard.access", "guard: would be ignored"),
+        ("[[security.access]]", "[[access]]", "access: would be ignored"),
+        ("roles = []", "role = []", "security.access[2].role: is not a known key"),
+        ("roles = []", "roles = 'admin'", "must be a list of names"),
+        ("path = \"^/staff\"", "", "security.access[4]: `path` is missing"),
+        ("^/staff", "^staff", "no path starts as it does"),
+    ] {
+        assert_refused(Gonode, WITH_ACCESS_RULES.replace(from, to), cause);
+    }
+    let one_table = format!("{GONODE}[security.access]\npath = '^/'\nroles = []");
+    assert_refused(Gonode, one_table, "write `[[security.access]]`");
+    let unused = warnings(Gonode, &format!("{GONODE}[guard.anonymous]\nroles = ['A']"));
+    assert!(unused[1].contains("has no effect"), "{unused:?}");
+}

@@ -1,0 +1,121 @@
+//! `[[security.access]]`, and the roles of `[guard.anonymous]`.
+
+use gatelayer_core::Identity;
+use gatelayer_core::routes::Rule;
+
+use super::{Token, expression, read_path, table};
+use crate::diagnostic::{Diagnostic, Place, Report};
+use crate::syntax::{Field, Object, Value};
+
+#[derive(Clone)]
+pub(crate) struct AccessRule {
+    /// `None` for the last rule, which refuses what the file's own do not match.
+    pub(super) path: Option<String>,
+    pub(super) rule: Rule,
+    pub(super) place: Place,
+    pub(super) roles: Vec<String>,
+    pub(super) token: Token,
+    pub(super) anonymous: Identity,
+}
+
+impl AccessRule {
+    pub(super) fn admits(&self, who: &Identity) -> bool {
+        self.roles.iter().any(|role| who.has_role(role))
+    }
+}
+
+/// Empty if the file has no `security.access`.
+pub(super) fn read(
+    root: &Object<'_>,
+    guard: &Object<'_>,
+    token: Option<&Token>,
+    report: &mut Report,
+) -> Option<Vec<AccessRule>> {
+    let (access, anonymous) = (find_rules(root, report), report.take(guard.get("anonymous"))?);
+    let Some(access) = report.take(access)? else {
+        if let Some(field) = anonymous {
+            report.add(field.place.warning("has no effect without `[[security.access]]`"));
+        }
+        return Some(Vec::new());
+    };
+    let anonymous_roles = anonymous
+        .and_then(|_| table(guard, "anonymous", &["roles"], report))
+        .and_then(|table| report.take(read_roles(&table)));
+    let anonymous = Identity::new("anonymous").with_roles(anonymous_roles.unwrap_or_default());
+
+    let mut rules = Vec::new();
+    for item in report.take(list(&access, "must be a list; write `[[security.access]]`"))? {
+        let Some(object) = report.take(item.object()) else { continue };
+        for (_, field) in object.others(&["path", "roles"]) {
+            report
+                .add(field.place.error("is not a known key, and may be meant to restrict access"));
+        }
+        let path = report.take(object.require("path").and_then(|path| read_path(path, expression)));
+        let roles = report.take(read_roles(&object));
+        if roles.as_ref().is_some_and(Vec::is_empty) {
+            report.add(item.place.warning("names no role, so nobody passes"));
+        }
+        rules.extend(
+            path.zip(roles).map(|((path, rule, _), roles)| (Some(path), rule, item.place, roles)),
+        );
+    }
+    let everything = report.take(Rule::pattern("/*").map_err(|error| access.place.error(error)))?;
+    rules.push((None, everything, access.place, Vec::new()));
+    let complete = |(path, rule, place, roles)| {
+        Some(AccessRule {
+            path,
+            rule,
+            place,
+            roles,
+            token: token?.clone(),
+            anonymous: anonymous.clone(),
+        })
+    };
+    rules.into_iter().map(complete).collect()
+}
+
+/// Rules under a misspelt or misplaced name are an error, since ignoring them would open paths.
+fn find_rules<'a>(root: &Object<'a>, report: &mut Report) -> Result<Option<Field<'a>>, Diagnostic> {
+    let is_nearly = |key: &str, name| strsim::osa_distance(&key.to_lowercase(), name) <= 2;
+    let misplaced = |field: &Field<'_>| {
+        field.place.error("would be ignored; access rules go under `[[security.access]]`")
+    };
+    for (name, field) in root.others(&["security"]) {
+        let holds_rules = field.object().is_ok_and(|table| {
+            table.members().any(|(key, member)| is_nearly(key, "access") && has_roles(&member))
+        });
+        if holds_rules || is_nearly(name, "access") && has_roles(&field) {
+            report.add(misplaced(&field));
+        }
+    }
+    let Some(security) = root.get("security")? else { return Ok(None) };
+    let security = security.object()?;
+    for (name, field) in security.others(&["access", "cors", "voters"]) {
+        report.add(if is_nearly(name, "access") || has_roles(&field) {
+            misplaced(&field)
+        } else {
+            field.place.warning("is not a known key, and is ignored")
+        });
+    }
+    security.get("access")
+}
+
+fn has_roles(field: &Field<'_>) -> bool {
+    let entries = field.items().unwrap_or_else(|_| vec![field.clone()]);
+    entries.iter().any(|entry| entry.object().is_ok_and(|rule| rule.require("roles").is_ok()))
+}
+
+fn read_roles(table: &Object<'_>) -> Result<Vec<String>, Diagnostic> {
+    let Some(field) = table.get("roles")? else { return Ok(Vec::new()) };
+    list(&field, "must be a list of names")?
+        .iter()
+        .map(|role| role.text().map(Into::into))
+        .collect()
+}
+
+fn list<'a>(field: &Field<'a>, otherwise: &str) -> Result<Vec<Field<'a>>, Diagnostic> {
+    match field.value {
+        Value::List(_) => Ok(field.items().unwrap_or_default()),
+        _ => Err(field.place.error(otherwise)),
+    }
+}
