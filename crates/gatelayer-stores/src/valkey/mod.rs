@@ -1,3 +1,5 @@
+mod endpoint;
+mod fitness;
 mod sessions;
 mod throttle;
 
@@ -7,20 +9,19 @@ use gatelayer_core::internal::lock;
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
 use gatelayer_guards::internal::{STORE_TIMEOUT, within};
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, FromRedisValue, Script, ScriptInvocation};
+use redis::{FromRedisValue, ScriptInvocation};
 use tokio::sync::OnceCell;
 
-/// The layout of the keys. A program refuses a newer one.
-const FORMAT_VERSION: u32 = 1;
+use self::endpoint::Endpoint;
 
 /// A Valkey or Redis server, for the sessions and throttles that several processes share. It is
 /// cheap to clone, and reconnects by itself. Clusters are not supported.
 ///
 /// Sessions last only as well as the server keeps them: give it `appendonly yes`,
-/// `appendfsync always` and `maxmemory-policy noeviction`.
+/// `appendfsync always` and `maxmemory-policy noeviction`. Other settings get a warning.
 #[derive(Clone)]
 pub struct Valkey {
-    client: Client,
+    endpoint: Arc<Endpoint>,
     /// Replaced by an empty cell after any failure. redis's `ConnectionManager` would keep a
     /// connection that is silent, read-only after a failover, or was refused its password.
     current: Arc<std::sync::Mutex<Arc<OnceCell<MultiplexedConnection>>>>,
@@ -32,25 +33,17 @@ impl Valkey {
     /// Connects to `redis://…`, `valkey://…`, or with TLS `rediss://…` or `valkeys://…`. All keys
     /// start with `gatelayer:`, so give each application a database number of its own.
     ///
+    /// The certificate is verified by the system's CAs, or by those of `?sslrootcert=FILE` alone.
+    ///
     /// # Errors
-    /// If the server cannot be reached, or holds a newer format. The URL is never quoted.
+    /// If the server cannot be reached, is a cluster, refuses a command that is needed, or holds a
+    /// newer format. The URL is never quoted.
     pub async fn connect(url: &str) -> Result<Self, SetupError> {
-        let client = Client::open(url)
-            .map_err(|_| SetupError::new("the Valkey URL must look like redis://host:6379/0"))?;
-        let valkey = Self { client, current: Arc::default() };
-
-        let script = Script::new(
-            "redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])",
-        );
-        let found: u32 = valkey
-            .run(script.key(Self::key("format", "version")).arg(FORMAT_VERSION))
-            .await
-            .map_err(|error| SetupError::new(format!("cannot reach Valkey: {error}")))?;
-        if found > FORMAT_VERSION {
-            return Err(SetupError::new(format!(
-                "Valkey holds format {found}, newer than this program's; upgrade the program"
-            )));
-        }
+        let endpoint = Arc::new(Endpoint::read(url).map_err(SetupError::new)?);
+        let valkey = Self { endpoint, current: Arc::default() };
+        valkey.check_format().await?;
+        valkey.check_commands().await?;
+        valkey.warn_of_settings().await;
         Ok(valkey)
     }
 
@@ -83,11 +76,21 @@ impl Valkey {
         cell: &OnceCell<MultiplexedConnection>,
         script: &ScriptInvocation<'_>,
     ) -> redis::RedisResult<T> {
-        let config =
-            AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
-        let connection = cell
-            .get_or_try_init(|| self.client.get_multiplexed_async_connection_with_config(&config));
-        script.invoke_async(&mut connection.await?.clone()).await
+        script.invoke_async(&mut self.connection(cell).await?).await
+    }
+
+    /// For the commands that no script may run.
+    async fn ask<T: FromRedisValue>(&self, command: &redis::Cmd) -> Result<T, StoreError> {
+        let cell = lock(&self.current).clone();
+        let reply = async { command.query_async(&mut self.connection(&cell).await?).await };
+        within(STORE_TIMEOUT, async { reply.await.map_err(StoreError::new) }).await
+    }
+
+    async fn connection(
+        &self,
+        cell: &OnceCell<MultiplexedConnection>,
+    ) -> redis::RedisResult<MultiplexedConnection> {
+        cell.get_or_try_init(|| self.endpoint.connect()).await.cloned()
     }
 
     /// Gives the cell to use after `failed`, which another request may have replaced already.

@@ -1,0 +1,75 @@
+//! What is checked of a server at the start, so that it does not fail at the first sign-in.
+
+use std::collections::HashMap;
+
+use gatelayer_core::SetupError;
+
+use super::{Valkey, script};
+
+/// The layout of the keys. A program refuses a newer one.
+const FORMAT_VERSION: u32 = 1;
+
+impl Valkey {
+    pub(super) async fn check_format(&self) -> Result<(), SetupError> {
+        let mut script =
+            script!("redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])");
+        let found: u32 = self
+            .run(script.key(Self::key("format", "version")).arg(FORMAT_VERSION))
+            .await
+            .map_err(|error| SetupError::new(format!("cannot reach Valkey: {error}")))?;
+        if found > FORMAT_VERSION {
+            return Err(SetupError::new(format!(
+                "Valkey holds format {found}, newer than this program's; upgrade the program"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Tries each command that the other scripts use, on two keys that a cluster keeps apart.
+    pub(super) async fn check_commands(&self) -> Result<(), SetupError> {
+        let mut script = script!(
+            "local hash, set, refused = KEYS[1], KEYS[2], {}
+             for _, call in ipairs({
+                 {'TIME'}, {'HSET', hash, 'n', 1}, {'HINCRBY', hash, 'n', 1}, {'HGET', hash, 'n'},
+                 {'HMGET', hash, 'n'}, {'PEXPIRE', hash, 1000}, {'PTTL', hash}, {'ZADD', set, 1, 'n'},
+                 {'ZCARD', set}, {'ZSCORE', set, 'n'}, {'ZRANGE', set, 0, -1},
+                 {'ZREMRANGEBYSCORE', set, 0, 0}, {'ZREM', set, 'n'}, {'DEL', hash, set},
+             }) do
+                 local reply = redis.pcall(unpack(call))
+                 if type(reply) == 'table' and reply.err then
+                     refused[#refused + 1] = call[1] .. ' (' .. reply.err .. ')'
+                 end
+             end
+             return refused"
+        );
+        script.key(Self::key("session", "probe")).key(Self::key("sessions", "probe"));
+        let cause = match self.run::<Vec<String>>(&script).await {
+            Ok(refused) if refused.is_empty() => return Ok(()),
+            Ok(refused) => format!("it refuses {}", refused.join(", ")),
+            Err(error) => format!("clusters are not supported, even of one node: {error}"),
+        };
+        Err(SetupError::new(format!("this Valkey server cannot be used: {cause}")))
+    }
+
+    /// Hosted servers often refuse `CONFIG`, so `INFO` is asked first.
+    pub(super) async fn warn_of_settings(&self) {
+        let info: String = self.ask(&redis::cmd("INFO")).await.unwrap_or_default();
+        let info: HashMap<_, _> = info.lines().filter_map(|line| line.split_once(':')).collect();
+        let config: HashMap<String, String> =
+            self.ask(redis::cmd("CONFIG").arg("GET").arg("appendfsync")).await.unwrap_or_default();
+        let appends = info.get("aof_enabled").map(|&flag| if flag == "1" { "yes" } else { "no" });
+        for (setting, found, safe) in [
+            ("appendonly", appends, "yes"),
+            ("appendfsync", config.get("appendfsync").map(String::as_str), "always"),
+            ("maxmemory-policy", info.get("maxmemory_policy").copied(), "noeviction"),
+        ] {
+            if found != Some(safe) {
+                tracing::warn!(
+                    target: "gatelayer",
+                    reason = "valkey_may_lose_sign_outs", found = found.unwrap_or("not readable"),
+                    "without `{setting} {safe}`, Valkey can lose a sign-out, and the session works again"
+                );
+            }
+        }
+    }
+}
