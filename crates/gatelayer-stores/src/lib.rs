@@ -14,7 +14,7 @@ pub use sql::{Database, PasswordQuery, SqlUsers};
 #[cfg(feature = "valkey")]
 pub use valkey::Valkey;
 
-/// The server gives a write up before we stop waiting for it. A rotation that landed after its
-/// client got 503 would make the retry look like theft.
+/// A write is given up this long after the call, which is before the caller stops waiting for it.
+/// Else it could land after its client got 503.
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "valkey"))]
 const GIVE_UP_AFTER: std::time::Duration = std::time::Duration::from_secs(3);

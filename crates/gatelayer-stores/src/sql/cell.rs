@@ -4,16 +4,15 @@ use gatelayer_core::StoreError;
 use sqlx::{Column, TypeInfo, ValueRef};
 
 /// A bound parameter. A NULL has a type too, as PostgreSQL insists.
-#[derive(Clone, Copy)]
-pub(crate) enum Param<'a> {
-    Text(Option<&'a str>),
+pub(crate) enum Param {
+    Text(Option<String>),
     #[cfg_attr(not(feature = "accounts"), allow(dead_code))]
     Integer(Option<i64>),
 }
 
-impl<'a> From<&'a str> for Param<'a> {
-    fn from(text: &'a str) -> Self {
-        Self::Text(Some(text))
+impl From<&str> for Param {
+    fn from(text: &str) -> Self {
+        Self::Text(Some(text.into()))
     }
 }
 

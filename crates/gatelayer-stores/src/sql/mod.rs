@@ -1,8 +1,13 @@
 mod cell;
+mod connection;
 mod database;
+mod errors;
 mod password_query;
+#[cfg(feature = "postgres")]
+mod postgres_url;
 #[cfg(feature = "accounts")]
 mod store;
+mod transaction;
 mod users;
 
 pub use database::Database;

@@ -5,6 +5,7 @@ use sqlx::SqlStr;
 use gatelayer_guards::sql::password_query;
 
 use super::Database;
+use super::connection::Statement;
 use super::database::trusted;
 
 /// Lets a query judge credentials: any row grants. Made by [`Database::password_query`].
@@ -33,8 +34,9 @@ impl Database {
 
 impl PasswordCheck for PasswordQuery {
     async fn verify(&self, credentials: Credentials<'_>) -> Result<Option<Identity>, StoreError> {
-        let params = [credentials.user().into(), credentials.password().into()];
-        let granted = self.database.has_row(self.sql.clone(), &params).await?;
-        Ok(granted.then(|| Identity::new(credentials.user())))
+        let params = vec![credentials.user().into(), credentials.password().into()];
+        let statement = Statement::new(self.sql.clone(), params).presence_only();
+        let rows = self.database.query(statement).await?;
+        Ok(rows.first().map(|_| Identity::new(credentials.user())))
     }
 }

@@ -7,6 +7,7 @@ use gatelayer_guards::sql::number_placeholders;
 
 use super::Database;
 use super::cell::{Cell, Row};
+use super::connection::Statement;
 use super::database::trusted;
 
 /// A user store on the application's own tables. Made by [`Database::users`].
@@ -42,7 +43,8 @@ impl Database {
 
 impl UserStore for SqlUsers {
     async fn find(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {
-        let mut rows = self.database.rows(self.sql.clone(), &[lookup.name().into()]).await?;
+        let statement = Statement::new(self.sql.clone(), vec![lookup.name().into()]);
+        let mut rows = self.database.query(statement).await?;
         if rows.len() > 1 {
             return Err(StoreError::new("the user query gave more than one row"));
         }

@@ -53,10 +53,8 @@ impl Directory for SqlStore {
             "INSERT INTO gatelayer_accounts (",
             ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING RETURNING 1"
         );
-        let (name, [admin, disabled]) = (
-            Param::Text(account.name.as_deref()),
-            [account.admin, account.disabled].map(i64::from),
-        );
+        let (name, [admin, disabled]) =
+            (Param::Text(account.name.clone()), [account.admin, account.disabled].map(i64::from));
         self.execute(
             sql,
             params![
@@ -107,9 +105,7 @@ impl Directory for SqlStore {
         );
         let [admin, disabled] =
             [change.admin, change.disabled].map(|flag| Param::Integer(flag.map(i64::from)));
-        let [role, name] =
-            [change.role.as_deref(), change.name.as_ref().and_then(Option::as_deref)]
-                .map(Param::Text);
+        let [role, name] = [change.role.clone(), change.name.clone().flatten()].map(Param::Text);
         self.write(
             sql,
             params![id, role, admin, disabled, i64::from(change.name.is_some()), name],

@@ -3,49 +3,36 @@
 use std::time::Duration;
 
 use gatelayer_core::{SetupError, StoreError};
+use gatelayer_guards::internal::within;
 use gatelayer_guards::sql::Dialect;
-use sqlx::{AssertSqlSafe, Connection, raw_sql};
 
+use super::Fields;
 use crate::sql::Database;
-use crate::sql::database::{describe, on_connection};
+use crate::sql::connection::{Connection, Statement};
 
 /// A released migration never changes; a later one is added after it.
 const MIGRATIONS: [&str; 1] = [include_str!("0001_accounts.sql")];
 const TIME_ALLOWED: Duration = Duration::from_secs(60);
 
-/// Runs what is missing, and gives the version that the database was found at. With a version
-/// newer than ours, nothing is written.
-async fn run_missing(database: &Database) -> Result<i64, StoreError> {
-    let begin = match database.dialect() {
-        Dialect::Sqlite => "BEGIN IMMEDIATE",
-        // Any number will do, as long as every version uses the same.
-        Dialect::Postgres => {
-            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;
-             SELECT pg_advisory_xact_lock(7449363237573540210)"
-        }
-    };
-    on_connection!(database, |connection, _| {
-        let mut transaction = connection.begin_with(begin).await.map_err(describe)?;
-        let create = "CREATE TABLE IF NOT EXISTS gatelayer_migrations (version BIGINT PRIMARY KEY)";
-        raw_sql(create).execute(&mut *transaction).await.map_err(describe)?;
-        let newest =
-            sqlx::query_scalar("SELECT COALESCE(MAX(version), 0) FROM gatelayer_migrations");
-        let found: i64 = newest.fetch_one(&mut *transaction).await.map_err(describe)?;
-        for (migration, version) in
-            MIGRATIONS.iter().zip(1..).filter(|&(_, version)| version > found)
-        {
-            let sql = format!("{migration}\nINSERT INTO gatelayer_migrations VALUES ({version})");
-            raw_sql(AssertSqlSafe(sql)).execute(&mut *transaction).await.map_err(describe)?;
-        }
-        transaction.commit().await.map_err(describe)?;
-        Ok(found)
-    })
-}
+/// Changes nothing, and fails if the role lacks a right that the store needs.
+const TRY_RIGHTS: &str = "
+    INSERT INTO gatelayer_accounts SELECT * FROM gatelayer_accounts WHERE 1 = 0;
+    INSERT INTO gatelayer_documents SELECT * FROM gatelayer_documents WHERE 1 = 0;
+    INSERT INTO gatelayer_shares SELECT * FROM gatelayer_shares WHERE 1 = 0;
+    INSERT INTO gatelayer_sessions SELECT * FROM gatelayer_sessions WHERE 1 = 0;
+    INSERT INTO gatelayer_tickets SELECT * FROM gatelayer_tickets WHERE 1 = 0;
+    UPDATE gatelayer_accounts SET role = role WHERE 1 = 0;
+    UPDATE gatelayer_documents SET body = body WHERE 1 = 0;
+    UPDATE gatelayer_sessions SET role = role WHERE 1 = 0;
+    UPDATE gatelayer_tickets SET body = body WHERE 1 = 0;
+    DELETE FROM gatelayer_documents WHERE 1 = 0;
+    DELETE FROM gatelayer_shares WHERE 1 = 0;
+    DELETE FROM gatelayer_sessions WHERE 1 = 0;
+    DELETE FROM gatelayer_tickets WHERE 1 = 0";
 
 pub(super) async fn migrate(database: &Database) -> Result<(), SetupError> {
     let failed = |error| SetupError::new(format!("cannot set up the database's tables: {error}"));
-    let patient = Database { timeout: TIME_ALLOWED, ..database.clone() };
-    let found = run_missing(&patient).await.map_err(failed)?;
+    let found = within(TIME_ALLOWED, run_missing(database)).await.map_err(failed)?;
     if found > MIGRATIONS.len() as i64 {
         return Err(SetupError::new(format!(
             "the database is at version {found}, newer than this program's {}; upgrade the program",
@@ -53,20 +40,62 @@ pub(super) async fn migrate(database: &Database) -> Result<(), SetupError> {
         )));
     }
     if database.dialect() == Dialect::Sqlite {
-        use_write_ahead_log(&patient).await.map_err(failed)?;
+        use_write_ahead_log(database).await.map_err(failed)?;
     }
     Ok(())
+}
+
+/// Runs what is missing, and gives the version that the database was found at. With a version
+/// newer than ours, nothing is written.
+async fn run_missing(database: &Database) -> Result<i64, StoreError> {
+    let (begin, has_versions) = match database.dialect() {
+        Dialect::Sqlite => (
+            "BEGIN IMMEDIATE",
+            "SELECT COUNT(*) FROM sqlite_master WHERE name = 'gatelayer_migrations'",
+        ),
+        // Any number will do, as long as every version uses the same.
+        Dialect::Postgres => (
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;
+             SELECT pg_advisory_xact_lock(7449363237573540210)",
+            "SELECT COUNT(*) FROM pg_catalog.pg_class
+             WHERE relname = 'gatelayer_migrations' AND pg_catalog.pg_table_is_visible(oid)",
+        ),
+    };
+    let mut connection = database.acquire().await?;
+    connection.script(begin).await?;
+    // `IF NOT EXISTS` would need the right to create also where the table exists.
+    if number(&mut connection, has_versions).await? == 0 {
+        connection.script("CREATE TABLE gatelayer_migrations (version BIGINT PRIMARY KEY)").await?;
+    }
+    let found =
+        number(&mut connection, "SELECT COALESCE(MAX(version), 0) FROM gatelayer_migrations")
+            .await?;
+    for (migration, version) in MIGRATIONS.iter().zip(1..).filter(|&(_, version)| version > found) {
+        let sql = format!("{migration}\nINSERT INTO gatelayer_migrations VALUES ({version})");
+        connection.script(sql).await?;
+    }
+    if found <= MIGRATIONS.len() as i64 {
+        connection.script(TRY_RIGHTS).await?;
+    }
+    connection.script("COMMIT").await?;
+    connection.release();
+    Ok(found)
+}
+
+async fn number(connection: &mut Connection, sql: &'static str) -> Result<i64, StoreError> {
+    let row = connection.rows(&Statement::new(sql, Vec::new())).await?.pop();
+    Fields(row.unwrap_or_default().into_iter()).integer()
 }
 
 /// So that readers do not wait for the writer. SQLite does not wait for the lock that this needs,
 /// and another process that is starting may hold it.
 async fn use_write_ahead_log(database: &Database) -> Result<(), StoreError> {
-    let switch = async || database.rows("PRAGMA journal_mode = WAL", &[]).await.map(drop);
+    let switch = || database.query(Statement::new("PRAGMA journal_mode = WAL", Vec::new()));
     for _ in 0..100 {
         if switch().await.is_ok() {
             return Ok(());
         }
         tokio::time::sleep(Duration::from_millis(50)).await;
     }
-    switch().await
+    switch().await.map(drop)
 }

@@ -4,10 +4,11 @@ mod sessions;
 
 use gatelayer_accounts::store::{Millis, Stored};
 use gatelayer_core::{SetupError, StoreError};
-use sqlx::AssertSqlSafe;
+use sqlx::{AssertSqlSafe, SqlSafeStr};
 
 use super::Database;
 use super::cell::{Cell, Param};
+use super::connection::Statement;
 
 /// Deleting in batches keeps each statement short, however much has expired.
 const SWEEP_BATCH: usize = 1_000;
@@ -27,7 +28,8 @@ impl SqlStore {
     /// tables. Processes may do so at the same time.
     ///
     /// # Errors
-    /// If the database cannot be reached, or is newer than this program; it is then left untouched.
+    /// If the database cannot be reached, its role lacks a right on the tables, or it is newer than
+    /// this program; it is then left untouched.
     pub async fn open(url: &str) -> Result<Self, SetupError> {
         #[cfg(feature = "sqlite")]
         if url.starts_with("sqlite:") {
@@ -43,35 +45,27 @@ impl SqlStore {
 
     async fn read<T>(
         &self,
-        sql: &'static str,
-        params: &[Param<'_>],
+        sql: impl SqlSafeStr,
+        params: Vec<Param>,
         record: fn(Fields) -> Stored<T>,
     ) -> Stored<Vec<T>> {
-        self.reader
-            .rows(sql, params)
-            .await?
-            .into_iter()
-            .map(|row| record(Fields(row.into_iter())))
-            .collect()
+        let rows = self.reader.query(Statement::new(sql, params)).await?;
+        rows.into_iter().map(|row| record(Fields(row.into_iter()))).collect()
     }
 
-    /// For a statement with `RETURNING`. All rows are fetched, so it has committed on return.
+    /// For a statement with `RETURNING`.
     async fn write<T>(
         &self,
         sql: &'static str,
-        params: &[Param<'_>],
+        params: Vec<Param>,
         record: fn(Fields) -> Stored<T>,
     ) -> Stored<Option<T>> {
-        self.writer
-            .rows(sql, params)
-            .await?
-            .pop()
-            .map(|row| record(Fields(row.into_iter())))
-            .transpose()
+        let row = self.writer.write(vec![Statement::new(sql, params)]).await?.pop();
+        row.map(|row| record(Fields(row.into_iter()))).transpose()
     }
 
     /// Whether the statement returned a row.
-    async fn execute(&self, sql: &'static str, params: &[Param<'_>]) -> Stored<bool> {
+    async fn execute(&self, sql: &'static str, params: Vec<Param>) -> Stored<bool> {
         Ok(self.write(sql, params, |_| Ok(())).await?.is_some())
     }
 
@@ -83,7 +77,8 @@ impl SqlStore {
         );
         let mut removed = 0;
         loop {
-            let batch = self.writer.rows(AssertSqlSafe(&*sql), &[now.into()]).await?.len();
+            let statement = Statement::new(AssertSqlSafe(&*sql), params![now]);
+            let batch = self.writer.write(vec![statement]).await?.len();
             removed += batch as u64;
             if batch < SWEEP_BATCH {
                 return Ok(removed);
@@ -104,7 +99,7 @@ fn create_private_file(url: &str) -> Result<(), SetupError> {
         ));
     }
     let options: sqlx::sqlite::SqliteConnectOptions =
-        url.parse().map_err(|error| unusable(&error))?;
+        url.parse().map_err(|error| unusable(&super::errors::describe_connecting(&error)))?;
     let mut file = std::fs::File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut file, 0o600);
@@ -144,19 +139,19 @@ fn damaged() -> StoreError {
     StoreError::new("a stored record has a value of the wrong type")
 }
 
-impl<'a> From<&'a String> for Param<'a> {
-    fn from(text: &'a String) -> Self {
-        Self::Text(Some(text))
+impl From<&String> for Param {
+    fn from(text: &String) -> Self {
+        Self::Text(Some(text.clone()))
     }
 }
 
-impl From<i64> for Param<'_> {
+impl From<i64> for Param {
     fn from(number: i64) -> Self {
         Self::Integer(Some(number))
     }
 }
 
 macro_rules! params {
-    ($($value:expr),*) => { &[$($crate::sql::cell::Param::from($value)),*] };
+    ($($value:expr),*) => { vec![$($crate::sql::cell::Param::from($value)),*] };
 }
 use params;
