@@ -24,6 +24,7 @@ mod refusals;
 mod routes;
 mod signin;
 mod stored_data;
+mod stores;
 mod streams;
 mod test_kit;
 mod throttle;

@@ -11,7 +11,7 @@ mod shares;
 mod stores;
 mod world;
 
-pub(crate) use self::world::{Backend, SERVICE_KEY, World, service};
+pub(crate) use self::world::*;
 
 /// Runs each scenario on both frameworks, with a new store of each kind.
 macro_rules! contract {
@@ -37,6 +37,12 @@ macro_rules! contract {
             #[ignore = "needs PostgreSQL: scripts/service-tests"]
             fn on_postgres() {
                 run(Backend::Postgres($crate::harness::Postgres::new()));
+            }
+
+            #[test]
+            #[ignore = "needs PgBouncer: scripts/service-tests"]
+            fn behind_stock_pgbouncer() {
+                run(Backend::PgBouncer($crate::harness::PgBouncer::new("")));
             }
 
             #[test]

@@ -15,6 +15,7 @@ pub(crate) enum Backend {
     Memory,
     Sqlite(TempDir),
     Postgres(Postgres),
+    PgBouncer(PgBouncer),
     /// For sessions; the rest is in memory.
     Valkey(ValkeyServer),
 }
@@ -26,15 +27,11 @@ impl Backend {
 
     /// A builder on an empty store.
     pub(crate) async fn builder(&self) -> AccountsBuilder {
-        let keys = AccountKeys::new(Key::generate(Algorithm::ES256).unwrap(), key()).unwrap();
-        let builder = Accounts::builder("https://app.example");
         let url = match self {
-            Self::Memory => return builder,
+            Self::Memory => return Accounts::builder("https://app.example"),
             Self::Valkey(server) => {
                 server.ask("FLUSHALL").unwrap();
-                return builder
-                    .keys(keys)
-                    .sessions_in(Valkey::connect(&server.url()).await.unwrap());
+                return in_valkey(&server.url()).await;
             }
             Self::Sqlite(folder) => format!(
                 "sqlite://{}/{}.db",
@@ -42,9 +39,23 @@ impl Backend {
                 folder.path().read_dir().unwrap().count()
             ),
             Self::Postgres(server) => server.new_database().await,
+            Self::PgBouncer(pooler) => pooler.pooled(&pooler.postgres.new_database().await),
         };
-        builder.keys(keys).store(SqlStore::open(&url).await.unwrap())
+        in_database(&url).await
     }
+}
+
+fn with_keys() -> AccountsBuilder {
+    let keys = AccountKeys::new(Key::generate(Algorithm::ES256).unwrap(), key()).unwrap();
+    Accounts::builder("https://app.example").keys(keys)
+}
+
+pub(crate) async fn in_database(url: &str) -> AccountsBuilder {
+    with_keys().store(SqlStore::open(url).await.unwrap())
+}
+
+pub(crate) async fn in_valkey(url: &str) -> AccountsBuilder {
+    with_keys().sessions_in(Valkey::connect(url).await.unwrap())
 }
 
 /// Accounts on a manual clock, with their routes served.
@@ -72,17 +83,17 @@ pub(crate) fn service(app: &Client, method: &str, route: &str) -> Call {
     app.call(method, &format!("/api/service{route}")).bearer(SERVICE_KEY)
 }
 
-pub(super) fn refresh(app: &Client, token: &str) -> Call {
+pub(crate) fn refresh(app: &Client, token: &str) -> Call {
     app.post("/api/auth/refresh").json(json!({ "refresh_token": token }))
 }
 
-pub(super) async fn register(app: &Client, identifier: &str) -> Member {
+pub(crate) async fn register(app: &Client, identifier: &str) -> Member {
     Member::from(
         &service(app, "POST", "/register").json(json!({ "identifier": identifier })).await.is(201),
     )
 }
 
-pub(super) async fn login(app: &Client, identifier: &str) -> Member {
+pub(crate) async fn login(app: &Client, identifier: &str) -> Member {
     Member::from(
         &service(app, "POST", "/login").json(json!({ "identifier": identifier })).await.is(200),
     )

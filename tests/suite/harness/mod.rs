@@ -9,6 +9,7 @@ mod on_actix;
 mod on_axum;
 mod process;
 mod servers;
+mod sql;
 
 pub(crate) use self::app::{App, Handler};
 pub(crate) use self::browser::Browser;
@@ -17,6 +18,7 @@ pub(crate) use self::fixtures::*;
 pub(crate) use self::logs::Logs;
 pub(crate) use self::process::*;
 pub(crate) use self::servers::*;
+pub(crate) use self::sql::*;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Framework {

@@ -16,7 +16,7 @@ use tempfile::TempDir;
 pub(crate) use self::certificates::Authority;
 pub(crate) use self::nginx::Nginx;
 pub(crate) use self::pgbouncer::PgBouncer;
-pub(crate) use self::postgres::Postgres;
+pub(crate) use self::postgres::{Postgres, psql_connects};
 pub(crate) use self::valkey::ValkeyServer;
 
 fn server_folder() -> TempDir {
@@ -90,34 +90,4 @@ pub(crate) fn reserved_port() -> u16 {
     std::iter::repeat_with(|| base + NEXT.fetch_add(1, std::sync::atomic::Ordering::SeqCst))
         .find(|&port| std::net::TcpListener::bind(("127.0.0.1", port)).is_ok())
         .unwrap()
-}
-
-/// Runs statements on either kind of database. An SQLite file is created.
-pub(crate) async fn run_sql(url: &str, sql: &str) {
-    use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection, raw_sql};
-    if url.starts_with("sqlite") {
-        let mut connection = SqliteConnection::connect(&format!("{url}?mode=rwc")).await.unwrap();
-        raw_sql(AssertSqlSafe(sql)).execute(&mut connection).await.unwrap();
-        connection.close().await.unwrap();
-    } else {
-        raw_sql(AssertSqlSafe(sql))
-            .execute(&mut PgConnection::connect(url).await.unwrap())
-            .await
-            .unwrap();
-    }
-}
-
-pub(crate) fn sqlite_url(folder: &TempDir) -> String {
-    format!("sqlite://{}", folder.path().join("test.db").display())
-}
-
-/// The one number that a query gives, on either kind of database.
-pub(crate) async fn sql_number(url: &str, sql: &str) -> i64 {
-    use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, SqliteConnection, raw_sql};
-    let query = raw_sql(AssertSqlSafe(sql));
-    if url.starts_with("sqlite") {
-        query.fetch_one(&mut SqliteConnection::connect(url).await.unwrap()).await.unwrap().get(0)
-    } else {
-        query.fetch_one(&mut PgConnection::connect(url).await.unwrap()).await.unwrap().get(0)
-    }
 }

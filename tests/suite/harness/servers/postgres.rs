@@ -2,7 +2,8 @@ use std::sync::atomic::{AtomicU16, Ordering::SeqCst};
 
 use tempfile::TempDir;
 
-use super::{Authority, command_in, hand_to_postgres, reserved_port, run_sql, server_folder};
+use super::{Authority, command_in, hand_to_postgres, reserved_port, server_folder};
+use crate::harness::run_sql;
 
 pub(crate) struct Postgres {
     folder: TempDir,
@@ -76,4 +77,13 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+pub(crate) fn psql_connects(url: &str) -> bool {
+    let mut psql = command_in(server_folder().path(), "psql");
+    psql.current_dir("/")
+        .args([url, "--no-password", "--command=SELECT 1"])
+        .status()
+        .unwrap()
+        .success()
 }

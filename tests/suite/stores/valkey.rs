@@ -1,0 +1,44 @@
+use gatelayer::stores::Valkey;
+
+use crate::harness::*;
+
+#[tokio::test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+async fn a_server_that_would_fail_the_first_sign_in_is_refused_at_the_start() {
+    let server = ValkeyServer::new();
+    let url = server.url().replace("//", "//app:secret@");
+    for (rights, refused) in
+        [("-@dangerous", None), ("-time", Some("TIME")), ("-zrem", Some("ZREM ("))]
+    {
+        server
+            .ask(&format!("ACL SETUSER app reset on >secret ~gatelayer:* +@all {rights}"))
+            .unwrap();
+        match (Valkey::connect(&url).await, refused) {
+            (connected, None) => drop(connected.unwrap()),
+            (connected, Some(name)) => assert!(connected.unwrap_err().to_string().contains(name)),
+        }
+    }
+    assert_eq!(server.ask("DBSIZE").unwrap(), ":1", "only the format's version stays");
+
+    let cluster =
+        ValkeyServer::with(&format!("--cluster-enabled yes --cluster-port {}", reserved_port()));
+    assert_eq!(cluster.ask("CLUSTER ADDSLOTSRANGE 0 16383").unwrap(), "+OK");
+    eventually(async || cluster.ask("DEL x").unwrap() == ":0").await;
+    let error = Valkey::connect(&cluster.url()).await.unwrap_err().to_string();
+    assert!(error.contains("clusters are not supported"), "{error}");
+}
+
+#[test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+fn settings_that_can_lose_a_sign_out_are_warned_of() {
+    let output_with = |server: ValkeyServer| {
+        let folder = tempfile::tempdir().unwrap();
+        let args = format!("serve --listen 127.0.0.1:0 --valkey {}", server.url());
+        Process::start(&mut command(&folder, &args)).kill()
+    };
+    let lossy = output_with(ValkeyServer::with("--maxmemory-policy allkeys-lru"));
+    for remedy in ["appendonly yes", "appendfsync always", "maxmemory-policy noeviction"] {
+        assert!(lossy.contains(remedy), "{lossy}");
+    }
+    assert!(!output_with(ValkeyServer::new()).contains("WARN"));
+}
