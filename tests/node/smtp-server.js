@@ -1,17 +1,24 @@
 // A real SMTP server, which prints each mail that it takes as one line of JSON.
+// Its arguments are none, or "starttls" or "tls" and the files of a certificate and its key.
+import { readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { SMTPServer } from "smtp-server";
 
+const [mode, cert, key] = process.argv.slice(2);
 const smtp = new SMTPServer({
-  disabledCommands: ["STARTTLS"],
+  ...(mode
+    ? { secure: mode === "tls", cert: readFileSync(cert), key: readFileSync(key) }
+    : { disabledCommands: ["STARTTLS"], allowInsecureAuth: true }),
   disableReverseLookup: true,
-  allowInsecureAuth: true,
   onAuth: ({ username, password }, _, done) =>
     username === "mailer" && password === "p@ss" ? done(null, { user: username }) : done(new Error("wrong")),
   onRcptTo: ({ address }, _, done) => done(address.startsWith("nobody@") ? new Error("no such mailbox") : null),
-  async onData(stream, { envelope }, done) {
-    console.log(`mail: ${JSON.stringify({ to: envelope.rcptTo.map(({ address }) => address), data: await text(stream) })}`);
+  async onData(stream, { envelope, hostNameAppearsAs: greeting, secure }, done) {
+    const to = envelope.rcptTo.map(({ address }) => address);
+    console.log(`mail: ${JSON.stringify({ to, greeting, secure, data: await text(stream) })}`);
     done();
   },
 });
+// A client that distrusts the certificate breaks the handshake off.
+smtp.on("error", console.error);
 smtp.listen(0, "127.0.0.1", () => console.log(`listening on http://127.0.0.1:${smtp.server.address().port}`));

@@ -100,6 +100,7 @@ fn a_mail_travels_through_a_real_smtp_server() {
         ask("Ann@example.com").await.is(202);
 
         let mail: Value = serde_json::from_str(&smtp.printed("mail: ").await).unwrap();
+        assert_eq!(mail["greeting"], "app.example");
         let data = mail["data"].as_str().unwrap();
         assert!(
             mail["to"] == json!(["ann@example.com"])
@@ -111,5 +112,30 @@ fn a_mail_travels_through_a_real_smtp_server() {
             .json(json!({ "code": code_in(data) }))
             .await
             .is(200);
+    });
+}
+
+#[test]
+#[ignore = "needs an SMTP server: scripts/service-tests"]
+fn a_mail_goes_only_to_a_server_that_the_private_ca_vouches_for() {
+    let (ours, theirs) = (Authority::new(), Authority::new());
+    on_both(async |host| {
+        for (mode, scheme) in [("tls", "smtps"), ("starttls", "smtp")] {
+            let smtp = Process::start(node("smtp-server.js").arg(mode).args(ours.server_files()));
+            for (name, root, status) in
+                [("localhost", &theirs, 503), ("127.0.0.1", &ours, 503), ("localhost", &ours, 202)]
+            {
+                let (port, root) = (smtp.address.port(), root.root());
+                let url = format!(
+                    "{scheme}://mailer:p%40ss@{name}:{port}/out.example?sslrootcert={root}"
+                );
+                let ways =
+                    SignIn::new().mailer(SmtpMailer::new(&url, "notes@app.example").unwrap());
+                let world = world(host, &Backend::Memory, ways).await;
+                world.auth("POST", "/challenge").form("email=ann@example.com").await.is(status);
+            }
+            let mail: Value = serde_json::from_str(&smtp.printed("mail: ").await).unwrap();
+            assert_eq!((&mail["secure"], &mail["greeting"]), (&json!(true), &json!("out.example")));
+        }
     });
 }
