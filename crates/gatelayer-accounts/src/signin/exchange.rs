@@ -41,11 +41,12 @@ struct IdClaims {
     name: Value,
 }
 
+/// The cause tells of this server's network and settings, so it goes to the log alone.
 pub(super) fn provider_broken(cause: StoreError) -> Refusal {
     named_refusal(
         StatusCode::BAD_GATEWAY,
         "provider_failed",
-        format!("the provider failed: {cause}"),
+        "the provider failed; try again later",
     )
     .with_cause(cause)
 }
