@@ -93,10 +93,7 @@ impl<'a> Request<'a> {
     /// 400 if it comes with two different values, as when a sibling domain planted one, or is not
     /// UTF-8.
     pub fn cookie(&self, name: &str) -> Result<Option<&'a str>, Refusal> {
-        let mut values = self
-            .header_values("cookie")
-            .flat_map(|header| header.split(|&byte| byte == b';'))
-            .filter_map(|pair| cookie_value(pair, name));
+        let mut values = self.cookie_values(name);
         let Some(value) = values.next() else { return Ok(None) };
         if values.any(|other| other != value) {
             return Err(repeated("repeated_cookie", "cookie", name));
@@ -105,6 +102,14 @@ impl<'a> Request<'a> {
             Refusal::bad_request("cookie_not_utf8")
                 .with_detail(format!("the cookie `{name}` is not UTF-8"))
         })
+    }
+
+    /// Every value of a cookie, as sent. There are several if it was also set for another path or
+    /// by a sibling domain, so trust one only if it is signed.
+    pub fn cookie_values(&self, name: &str) -> impl Iterator<Item = &'a [u8]> {
+        self.header_values("cookie")
+            .flat_map(|header| header.split(|&byte| byte == b';'))
+            .filter_map(move |pair| cookie_value(pair, name))
     }
 
     /// The host and port that the client asked for.

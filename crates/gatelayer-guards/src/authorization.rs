@@ -1,4 +1,4 @@
-//! The `Authorization` header.
+//! Credentials in the `Authorization` header and in cookies.
 
 use gatelayer_core::{Refusal, RefusalKind, Request};
 use http::{HeaderValue, StatusCode};
@@ -28,6 +28,23 @@ fn after_any_spelling<'a>(value: &'a [u8], scheme: &str) -> Option<&'a [u8]> {
     let is_scheme =
         name.eq_ignore_ascii_case(scheme.as_bytes()) && matches!(rest, [] | [b' ' | b'\t', ..]);
     is_scheme.then(|| rest.trim_ascii_start())
+}
+
+/// The different values of a cookie, less those that are empty or no text.
+pub fn distinct_cookies<'a>(request: &Request<'a>, name: &str) -> Result<Vec<&'a str>, Refusal> {
+    // Each is going to be verified. A browser has one for each path and domain that set it.
+    const MOST: usize = 8;
+    let mut values = Vec::new();
+    for value in request.cookie_values(name).filter_map(|value| str::from_utf8(value).ok()) {
+        if !value.is_empty() && !values.contains(&value) {
+            values.push(value);
+        }
+        if values.len() > MOST {
+            return Err(Refusal::bad_request("repeated_cookie")
+                .with_detail(format!("the cookie `{name}` is over the limit of {MOST} values")));
+        }
+    }
+    Ok(values)
 }
 
 #[inline]

@@ -39,7 +39,9 @@ pub use origin::SameOrigin;
 #[cfg(feature = "basic")]
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::authorization::{MAX_CREDENTIAL_BYTES, bearer_challenge, credentials_for};
+    pub use crate::authorization::{
+        MAX_CREDENTIAL_BYTES, bearer_challenge, credentials_for, distinct_cookies,
+    };
     pub use crate::loopback::is_loopback;
     pub use crate::password::form::{LOGIN_BODY, method_not_allowed, read_fields};
     pub use crate::users::erased::{STORE_TIMEOUT, SharedUsers, within};
