@@ -1,48 +1,42 @@
-//! Access tokens: making them, reading them, and checking them against the store.
+//! Access tokens: reading them, and checking them against the store.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use gatelayer_core::adapter::IdentityParts;
-use gatelayer_core::{Identity, Refusal, StoreError};
+use gatelayer_core::{Identity, Refusal};
+use gatelayer_guards::internal::{STORE_TIMEOUT, within};
 use gatelayer_guards::jwt::JwtToken;
-use quick_cache::Weighter;
-use quick_cache::sync::Cache;
 use serde::{Deserialize, Serialize};
 
-use super::documents::{from_json, to_json};
-use super::{Accounts, ActiveShare, digest, invalid_token, seconds};
-use crate::store::{DocumentKey, Millis};
-use crate::{Account, AccountError, Caller, Refreshed, Rights};
-use gatelayer_guards::internal::{STORE_TIMEOUT, within};
+use super::active_shares::SHORT_ID_LENGTH;
+use super::{Accounts, ActiveShare, ShareState, invalid_token};
+use crate::store::Stored;
+use crate::{Account, AccountError, Caller, Rights};
 
-const ACCESS_TYPE: &str = "at+jwt";
-/// With its name and attributes, the cookie stays under the 4,096 bytes that browsers keep.
-const MAX_TOKEN_BYTES: usize = 3_900;
-const LARGE_RIGHTS: &str = "rights";
-/// Large rights outlive their token by this, for clocks that differ.
-const CLOCK_SLACK: Millis = 5 * 60 * 1000;
-const RIGHTS_CACHE_BYTES: u64 = 64 * 1024 * 1024;
+pub(super) const ACCESS_TYPE: &str = "at+jwt";
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-struct AccessClaims {
-    iss: String,
+pub(super) struct AccessClaims {
+    pub(super) iss: String,
     #[serde(skip_deserializing)]
-    aud: String,
+    pub(super) aud: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    sub: Option<String>,
+    pub(super) sub: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    sid: Option<String>,
-    iat: u64,
-    exp: u64,
-    roles: Vec<String>,
+    pub(super) sid: Option<String>,
+    pub(super) iat: u64,
+    pub(super) exp: u64,
+    pub(super) roles: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    shares: Vec<String>,
+    pub(super) shares: Vec<String>,
+    /// In place of `shares` where those do not fit: the starts of the ids, with nothing between.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub(super) short_shares: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    rights: Option<Rights>,
+    pub(super) rights: Option<Rights>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    rights_ref: Option<String>,
+    pub(super) rights_ref: Option<String>,
 }
 
 /// What an identity from an access token carries besides the usual.
@@ -52,7 +46,7 @@ pub(crate) struct Grant {
     pub(crate) rights: Option<Arc<Rights>>,
     pub(crate) rights_ref: Option<String>,
     pub(crate) session_id: Option<String>,
-    share_ids: Vec<String>,
+    pub(super) share_ids: Vec<String>,
 }
 
 impl Grant {
@@ -78,11 +72,13 @@ impl Grant {
 pub(crate) fn with_access_rules(token: JwtToken) -> JwtToken {
     token.token_type(ACCESS_TYPE).finish_identities_with(|parts| {
         let malformed = || Refusal::invalid("token_malformed");
-        let claims: AccessClaims = parts
+        let mut claims: AccessClaims = parts
             .claims
             .as_deref()
             .and_then(|c| serde_json::from_str(c).ok())
             .ok_or_else(malformed)?;
+        let short_ids = claims.short_shares.as_bytes().chunks_exact(SHORT_ID_LENGTH);
+        claims.shares.extend(short_ids.map(|id| String::from_utf8_lossy(id).into_owned()));
         match (&claims.sub, &claims.sid) {
             _ if claims.rights.is_some() == claims.rights_ref.is_some() => return Err(malformed()),
             // A guard that qualifies subjects has put the issuer there already.
@@ -100,23 +96,8 @@ pub(crate) fn with_access_rules(token: JwtToken) -> JwtToken {
 pub(crate) struct Live {
     pub(crate) caller: Caller,
     pub(crate) session_id: Option<String>,
-}
-
-/// Large rights by their digest, with the length of their JSON.
-pub(super) type RightsCache = Cache<String, (Arc<Rights>, usize), ByLength>;
-
-#[derive(Clone)]
-pub(super) struct ByLength;
-
-impl Weighter<String, (Arc<Rights>, usize)> for ByLength {
-    fn weight(&self, _: &String, (_, length): &(Arc<Rights>, usize)) -> u64 {
-        // Sets of short strings take several times the room of their JSON.
-        *length as u64 * 8
-    }
-}
-
-pub(super) fn rights_cache() -> RightsCache {
-    Cache::with_weighter(32, RIGHTS_CACHE_BYTES, ByLength)
+    /// False if a share was left out because it could not be evaluated.
+    pub(super) is_complete: bool,
 }
 
 impl Accounts {
@@ -151,86 +132,22 @@ impl Accounts {
             };
             account = Some(enabled.ok_or(AccountError::InvalidToken("user_disabled"))?);
         }
-        let mut shares = Vec::new();
-        for id in &grant.share_ids {
-            shares.extend(self.active_share(id).await?);
-        }
+        let (shares, failure) = ShareState::keep_active(self.states_of_ids(&grant.share_ids).await);
         if account.is_none() && shares.is_empty() {
-            return Err(AccountError::InvalidToken("share_dead"));
+            return Err(failure.map_or(AccountError::InvalidToken("share_dead"), Into::into));
         }
         Ok(Live {
             caller: self.caller(account, &shares).await?,
             session_id: grant.session_id.clone(),
+            is_complete: failure.is_none(),
         })
     }
 
-    pub(crate) async fn resolve_rights(&self, reference: &str) -> Result<Arc<Rights>, StoreError> {
-        if let Some((rights, _)) = self.0.resolved_rights.get(reference) {
-            return Ok(rights);
-        }
-        let body =
-            self.0.directory.document(DocumentKey { kind: LARGE_RIGHTS, name: reference }).await?;
-        let body = body.filter(|body| digest::<32>(body) == reference);
-        let body = body.ok_or_else(|| {
-            StoreError::new("the rights that a token refers to are not in the store")
-        })?;
-        let rights = Arc::new(from_json(&body)?);
-        self.0.resolved_rights.insert(reference.into(), (Arc::clone(&rights), body.len()));
-        Ok(rights)
-    }
-
-    /// `holder` is an account and its session; without one, the token is a guest's.
-    pub(super) async fn mint_access(
-        &self,
-        holder: Option<(Account, &str)>,
-        shares: &[ActiveShare],
-    ) -> Result<Refreshed, StoreError> {
-        let (account, session_id) = holder.unzip();
-        let caller = self.caller(account, shares).await?;
-        let (now, settings) = (self.now(), &self.0.settings);
-        let share_ends = shares.iter().map(|share| seconds(share.expires_at + 999));
-        let exp = share_ends.fold(seconds(now) + settings.access_lifetime.as_secs(), u64::min);
-        let expires_in = Duration::from_secs(exp.saturating_sub(seconds(now)));
-        let minted = |caller, access_token| Refreshed {
-            caller,
-            access_token,
-            expires_in,
-            refresh_token: None,
-        };
-        let mut claims = AccessClaims {
-            iss: self.issuer().into(),
-            aud: settings.audience.clone(),
-            sub: caller.account.as_ref().map(|account| account.id.clone()),
-            sid: session_id.map(Into::into),
-            iat: seconds(now),
-            exp,
-            roles: caller.account.iter().map(|account| account.role.clone()).collect(),
-            shares: shares.iter().map(|share| share.id.clone()).collect(),
-            ..AccessClaims::default()
-        };
-        let rights = to_json(&caller.rights)?;
-        if rights.len() < MAX_TOKEN_BYTES {
-            claims.rights = Some(caller.rights.clone());
-            let token = self.0.keys.access.sign(ACCESS_TYPE, &claims)?;
-            if token.len() <= MAX_TOKEN_BYTES {
-                return Ok(minted(caller, token));
-            }
-        }
-        let reference = digest::<32>(&rights);
-        let until = now + super::millis(settings.access_lifetime) + CLOCK_SLACK;
-        self.0
-            .directory
-            .add_document(DocumentKey { kind: LARGE_RIGHTS, name: &reference }, &rights, until)
-            .await?;
-        (claims.rights, claims.rights_ref) = (None, Some(reference));
-        Ok(minted(caller, self.0.keys.access.sign(ACCESS_TYPE, &claims)?))
-    }
-
-    async fn caller(
+    pub(super) async fn caller(
         &self,
         account: Option<Account>,
         shares: &[ActiveShare],
-    ) -> Result<Caller, StoreError> {
+    ) -> Stored<Caller> {
         let own = match &account {
             Some(account) => self.own_rights(account).await?,
             None => Rights::new(),

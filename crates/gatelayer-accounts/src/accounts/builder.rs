@@ -1,3 +1,4 @@
+use std::num::NonZeroU32;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -6,15 +7,19 @@ use gatelayer_guards::SameOrigin;
 use gatelayer_guards::jwt::JwtToken;
 use gatelayer_guards::password::Passwords;
 
-use super::access::{rights_cache, with_access_rules};
+use super::access::with_access_rules;
+use super::large_rights::rights_cache;
 use super::markers::{SessionPlace, record_keys, record_session_place};
-use super::sessions::REFRESH_TYPE;
+use super::rotation::REFRESH_TYPE;
 use super::{Accounts, Settings, Shared, Site, millis, private_tokens};
 use crate::store::{Directory, MemoryStore, SessionStore};
 use crate::{AccountKeys, EntityLookup};
 
 const DAY: u64 = 24 * 60 * 60;
 const LONGEST_LIFETIME: Duration = Duration::from_secs(36_500 * DAY);
+const MAX_SESSIONS: NonZeroU32 = NonZeroU32::new(500).unwrap();
+/// What nginx takes from a server unless told otherwise. Past it, the client gets 502.
+const STOCK_PROXY_BUFFER: usize = 4_096;
 const SWEEP_EVERY: Duration = Duration::from_secs(10 * 60);
 
 /// Sets up [`Accounts`]. By default they live in memory, with random keys.
@@ -47,6 +52,8 @@ impl AccountsBuilder {
                 refresh_lifetime: Duration::from_secs(30 * DAY),
                 refresh_grace: Duration::from_secs(30),
                 max_share_lifetime: Duration::from_secs(365 * DAY),
+                max_sessions: MAX_SESSIONS,
+                max_response_head_bytes: STOCK_PROXY_BUFFER,
                 audience: "gatelayer".into(),
                 passwords: None,
                 entities: None,
@@ -73,6 +80,7 @@ impl AccountsBuilder {
     }
 
     /// Has the store accept these keys in place of lost or leaked ones. Everyone is signed out.
+    /// With the keys that it has already, this does nothing: see [`Accounts::end_all_sessions`].
     pub fn danger_replace_keys(self) -> Self {
         Self { replace_keys: true, ..self }
     }
@@ -109,6 +117,21 @@ impl AccountsBuilder {
     /// Changes the longest life that a share may be given, from 365 days.
     pub fn max_share_lifetime(mut self, lifetime: Duration) -> Self {
         self.settings.max_share_lifetime = lifetime;
+        self
+    }
+
+    /// Changes how many sessions an account may have, from 500. One more ends the one that was
+    /// refreshed longest ago.
+    pub fn max_sessions(mut self, sessions: NonZeroU32) -> Self {
+        self.settings.max_sessions = sessions;
+        self
+    }
+
+    /// Raises how large the head of a response that sets the cookies may be, from the 4,096 bytes
+    /// that nginx takes. 512 of them are left for other headers. Rights that do not fit travel by
+    /// reference; with 8,192, only those that fit no cookie do.
+    pub fn max_response_head_bytes(mut self, bytes: usize) -> Self {
+        self.settings.max_response_head_bytes = bytes;
         self
     }
 
@@ -159,8 +182,9 @@ impl AccountsBuilder {
             let memory = Arc::new(MemoryStore::default());
             (memory.clone(), memory)
         });
-        record_keys(&*directory, &keys, self.replace_keys).await?;
         let place = if self.sessions.is_some() { SessionPlace::Apart } else { SessionPlace::Store };
+        let sessions = self.sessions.unwrap_or(sessions);
+        record_keys(&*directory, &*sessions, &keys, self.replace_keys).await?;
         let sessions_since =
             record_session_place(&*directory, place, millis(settings.clock.unix_time())).await?;
 
@@ -169,11 +193,17 @@ impl AccountsBuilder {
             .accept_cookie(crate::routes::ACCESS_COOKIE)
             .same_origin(site.same_origin.clone())
             .clock(settings.clock.clone());
+        let access_tokens = with_access_rules(access_tokens);
+        let refresh_tokens = private_tokens(&keys, REFRESH_TYPE, &settings.clock);
+        let expired_tokens = [&refresh_tokens, &access_tokens]
+            .map(|tokens| tokens.clone().leeway(LONGEST_LIFETIME).cache_bytes(0));
         let shared = Arc::new(Shared {
             directory,
-            sessions: self.sessions.unwrap_or(sessions),
-            access_tokens: with_access_rules(access_tokens),
-            refresh_tokens: private_tokens(&keys, REFRESH_TYPE, &settings.clock),
+            sessions,
+            access_tokens,
+            refresh_tokens,
+            expired_tokens,
+            unconfirmed: Default::default(),
             resolved_rights: rights_cache(),
             sessions_since,
             keys,
@@ -195,6 +225,11 @@ impl Settings {
             return Err(SetupError::new(
                 "a token's lifetime must be between a second and a hundred years",
             ));
+        }
+        if self.max_response_head_bytes < STOCK_PROXY_BUFFER {
+            return Err(SetupError::new(format!(
+                "the limit on a response's head must be at least {STOCK_PROXY_BUFFER} bytes"
+            )));
         }
         if self.passwords.as_ref().is_some_and(|passwords| passwords.users().is_none()) {
             return Err(SetupError::new(

@@ -114,8 +114,12 @@ impl Accounts {
 
     /// Those of the account itself, without any share's.
     pub(super) async fn own_rights(&self, account: &Account) -> Result<Rights, StoreError> {
-        let rights: Rights = self.get(ROLE, &account.role).await?.unwrap_or_default();
+        let rights = self.rights_of_role(&account.role).await?;
         Ok(if account.admin { rights.with_flag(ADMIN) } else { rights })
+    }
+
+    pub(super) async fn rights_of_role(&self, name: &str) -> Result<Rights, StoreError> {
+        Ok(self.get(ROLE, name).await?.unwrap_or_default())
     }
 
     async fn put(

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::documents::{from_json, to_json};
 use crate::AccountKeys;
 use crate::keys::fingerprints;
-use crate::store::{Directory, DocumentKey, Millis};
+use crate::store::{Directory, DocumentKey, Millis, SessionStore};
 
 const KEYS: DocumentKey<'_> = DocumentKey { kind: "meta", name: "signing_keys" };
 const SESSIONS: DocumentKey<'_> = DocumentKey { kind: "meta", name: "sessions" };
@@ -52,15 +52,13 @@ async fn write(
 /// A process may start if it can verify what the last one signs, which is what lets keys rotate.
 pub(super) async fn record_keys(
     directory: &dyn Directory,
+    sessions: &dyn SessionStore,
     keys: &AccountKeys,
     replace: bool,
 ) -> Result<(), SetupError> {
     let ours =
         [keys.access.signing_key()?.fingerprint(), keys.refresh.signing_key()?.fingerprint()];
     let recorded = read_or_add(directory, KEYS, &ours).await.map_err(unreachable)?;
-    if recorded == ours {
-        return Ok(());
-    }
     let is_known = [&keys.access, &keys.refresh]
         .iter()
         .zip(&recorded)
@@ -71,7 +69,17 @@ pub(super) async fn record_keys(
              `danger_replace_keys` (`--replace-keys`), which signs everyone out",
         ));
     }
-    write(directory, KEYS, &ours).await
+    if !is_known {
+        sessions.delete_all_sessions().await.map_err(unreachable)?;
+    } else if replace {
+        tracing::warn!(
+            target: "gatelayer",
+            reason = "keys_not_replaced",
+            "the keys are not new, so nothing is replaced and nobody is signed out; to sign everyone \
+             out, call `DELETE /api/service/sessions` or `end_all_sessions`"
+        );
+    }
+    if recorded == ours { Ok(()) } else { write(directory, KEYS, &ours).await }
 }
 
 /// Gives the time since when sessions have been kept at `place`.

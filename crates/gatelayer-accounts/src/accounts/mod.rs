@@ -1,12 +1,18 @@
 mod access;
+mod active_shares;
 mod builder;
 mod documents;
+mod large_rights;
 mod markers;
+mod minting;
+mod rotation;
 mod sessions;
 mod shares;
 mod site;
+mod unconfirmed;
 mod users;
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,8 +23,11 @@ use gatelayer_guards::password::Passwords;
 use sha2::{Digest, Sha256};
 
 pub(crate) use self::access::{Grant, Live, with_access_rules};
+pub(crate) use self::active_shares::{
+    ActiveShare, MAX_ACTIVE_SHARES, ShareState, distinct_share_tokens,
+};
 pub use self::builder::AccountsBuilder;
-pub(crate) use self::shares::{ActiveShare, MAX_ACTIVE_SHARES};
+pub(crate) use self::minting::TokenRoom;
 pub(crate) use self::site::{Site, check_prefix};
 pub(crate) use self::users::LoginKind;
 use crate::store::{Directory, Millis, SessionStore};
@@ -60,7 +69,10 @@ pub(crate) struct Shared {
     pub(crate) settings: Settings,
     pub(crate) access_tokens: JwtToken,
     refresh_tokens: JwtToken,
-    resolved_rights: access::RightsCache,
+    /// For both kinds of token, however long ago they expired: one still names a session to end.
+    expired_tokens: [JwtToken; 2],
+    resolved_rights: large_rights::RightsCache,
+    unconfirmed: unconfirmed::Unconfirmed,
 }
 
 #[derive(Clone)]
@@ -68,7 +80,9 @@ pub(crate) struct Settings {
     pub(crate) access_lifetime: Duration,
     pub(crate) refresh_lifetime: Duration,
     refresh_grace: Duration,
-    max_share_lifetime: Duration,
+    pub(crate) max_share_lifetime: Duration,
+    max_sessions: NonZeroU32,
+    pub(crate) max_response_head_bytes: usize,
     audience: String,
     pub(crate) passwords: Option<Passwords>,
     entities: Option<EntityLookup>,

@@ -1,34 +1,16 @@
-use std::collections::HashSet;
+//! Making, listing and revoking shares.
+
 use std::time::Duration;
 
-use gatelayer_core::StoreError;
-use gatelayer_guards::internal::{STORE_TIMEOUT, within};
-
+use super::active_shares::{MAX_LOOKUPS, id_of};
 use super::documents::{from_json, to_json};
-use super::{Accounts, could_exist, digest, millis, new_secret, seconds};
+use super::{Accounts, could_exist, millis, new_secret, seconds};
 use crate::rights::CREATE_SHARE;
-use crate::store::{Millis, ShareRecord};
+use crate::store::{ShareQuota, ShareRecord};
 use crate::{AccountError, NewShare, Rights, Share};
 
-/// So many fit in the `shares` cookie, and their ids in an access token that fits in a cookie.
-pub(crate) const MAX_ACTIVE_SHARES: usize = 50;
 const DEFAULT_LIFETIME: Duration = Duration::from_secs(7 * 24 * 60 * 60);
-/// How many of one share's entities the application is asked about, at each refresh.
-const MAX_LOOKUPS: usize = 100;
-const MAX_PER_ACCOUNT: usize = 1_000;
-const MAX_BYTES_PER_ACCOUNT: usize = 1024 * 1024;
-
-/// A share that is alive, cut down to what its creator may do now.
-pub(crate) struct ActiveShare {
-    pub(crate) id: String,
-    pub(crate) rights: Rights,
-    pub(crate) expires_at: Millis,
-}
-
-/// The store keeps only this, from which the token cannot be had.
-fn id_of(token: &str) -> String {
-    digest::<16>(token)
-}
+const PER_ACCOUNT: ShareQuota = ShareQuota { count: 1_000, bytes: 1024 * 1024 };
 
 impl Accounts {
     /// Makes a share of some of an account's own rights, for `lifetime` or else 7 days.
@@ -41,8 +23,11 @@ impl Accounts {
         rights: &Rights,
         lifetime: Option<Duration>,
     ) -> Result<NewShare, AccountError> {
-        let own = self.creator_rights(creator_id).await?.filter(|own| own.has_flag(CREATE_SHARE));
-        let own = own.ok_or(AccountError::BeyondRights)?;
+        let creator = self.enabled_account(creator_id).await?.ok_or(AccountError::BeyondRights)?;
+        let own = self.own_rights(&creator).await?;
+        if !own.has_flag(CREATE_SHARE) {
+            return Err(AccountError::BeyondRights);
+        }
         if self.0.settings.entities.is_some()
             && rights.entities_in_doubt(&own).count() > MAX_LOOKUPS
         {
@@ -69,15 +54,13 @@ impl Accounts {
             created_at: now,
             expires_at: now + millis(lifetime),
         };
-        let mut existing = self.0.directory.shares_of(creator_id).await?;
-        existing.retain(|share| share.expires_at > now);
-        let bytes: usize = existing.iter().chain([&record]).map(|share| share.rights.len()).sum();
-        if existing.len() >= MAX_PER_ACCOUNT || bytes > MAX_BYTES_PER_ACCOUNT {
+        if !self.0.directory.insert_share(&record, PER_ACCOUNT).await? {
+            let ShareQuota { count, bytes } = PER_ACCOUNT;
             return Err(AccountError::Malformed(format!(
-                "over the limit of {MAX_PER_ACCOUNT} shares, or of {MAX_BYTES_PER_ACCOUNT} bytes of rights, per account"
+                "over the limit of {count} shares, or of {bytes} bytes of rights, per account; an \
+                 expired share counts for up to ten minutes more"
             )));
         }
-        self.0.directory.insert_share(&record).await?;
         Ok(NewShare { id: record.id, token })
     }
 
@@ -106,59 +89,5 @@ impl Accounts {
             && could_exist(share_id)
             && self.0.directory.delete_share(creator_id, share_id).await?;
         revoked.then_some(()).ok_or(AccountError::NotFound)
-    }
-
-    /// The shares of these tokens, all of which must be alive.
-    pub(crate) async fn require_shares(
-        &self,
-        tokens: &[&str],
-    ) -> Result<Vec<ActiveShare>, AccountError> {
-        if tokens.len() > MAX_ACTIVE_SHARES {
-            return Err(AccountError::Malformed(format!(
-                "over the limit of {MAX_ACTIVE_SHARES} shares at once"
-            )));
-        }
-        within(STORE_TIMEOUT, async {
-            let (mut shares, mut seen) = (Vec::new(), HashSet::new());
-            for token in tokens {
-                if seen.insert(token) {
-                    shares.push(self.share_of(token).await?.ok_or(AccountError::DeadShare)?);
-                }
-            }
-            Ok(shares)
-        })
-        .await
-    }
-
-    pub(crate) async fn share_of(&self, token: &str) -> Result<Option<ActiveShare>, StoreError> {
-        self.active_share(&id_of(token)).await
-    }
-
-    pub(super) async fn active_share(&self, id: &str) -> Result<Option<ActiveShare>, StoreError> {
-        let record =
-            self.0.directory.share(id).await?.filter(|record| record.expires_at > self.now());
-        let Some(record) = record else { return Ok(None) };
-        let Some(creator) = self.creator_rights(&record.creator_id).await? else { return Ok(None) };
-        let rights = self.shareable(&from_json(&record.rights)?, &creator).await?;
-        Ok(Some(ActiveShare { id: record.id, rights, expires_at: record.expires_at }))
-    }
-
-    async fn creator_rights(&self, creator_id: &str) -> Result<Option<Rights>, StoreError> {
-        match self.enabled_account(creator_id).await? {
-            Some(creator) => self.own_rights(&creator).await.map(Some),
-            None => Ok(None),
-        }
-    }
-
-    async fn shareable(&self, asked: &Rights, creator: &Rights) -> Result<Rights, StoreError> {
-        let mut shareable = asked.shareable_by(creator);
-        let Some(lookup) = &self.0.settings.entities else { return Ok(shareable) };
-        let in_doubt: Vec<_> = asked.entities_in_doubt(creator).take(MAX_LOOKUPS).collect();
-        for (access, id) in in_doubt {
-            if creator.allows_entity(access, id, lookup.collection_of(id).await?.as_deref()) {
-                shareable = shareable.with_entity(access, id);
-            }
-        }
-        Ok(shareable)
     }
 }

@@ -1,17 +1,19 @@
 use std::sync::Arc;
 
 use gatelayer_core::internal::{GuestHandling, Internal};
-use gatelayer_core::{Guard, Identity, Outcome, Request, Verdict};
+use gatelayer_core::{Guard, Identity, Outcome, Refusal, Request, Verdict};
 use gatelayer_guards::jwt::JwtToken;
 
+use super::only_valid;
 use crate::accounts::{Grant, with_access_rules};
-use crate::{Accounts, Caller, Rights};
+use crate::{AccountError, Accounts, Caller, Rights};
 
 /// Verifies an access token from the `access` cookie or a Bearer header. The identity's subject is
 /// the account's id, its role the account's, and its permissions the flags of its rights.
 ///
-/// A guest, who has shares alone, gets through only where a rights check follows in the same
-/// `and`, or as anonymous behind `optional`. Handlers never get an `Identity` for one.
+/// It refuses a guest, who has shares alone, with 401. A rights check that follows in the same
+/// `and` can lift that, and `optional` lets them pass as anonymous. Handlers never get an
+/// `Identity` for one.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct AccessToken {
@@ -50,30 +52,45 @@ impl AccessToken {
 }
 
 impl AccessToken {
-    async fn identify(&self, request: &Request<'_>) -> Verdict {
-        let outcome = self.token.check(request).await?;
-        let Some(identity) = outcome.holder() else { return Ok(outcome) };
-        match (&self.source, Grant::of(identity).and_then(|grant| grant.rights_ref.as_ref())) {
-            (Source::Store(accounts), _) => Ok(Outcome::allow_as(
-                accounts.check_live(identity).await?.caller.onto(identity.clone()),
-            )),
-            (Source::Token(accounts), Some(reference)) => match accounts
-                .resolve_rights(reference)
-                .await
-            {
-                Ok(rights) => Ok(Outcome::allow_as(Grant::set_rights(identity.clone(), rights))),
-                // Who it is, is still known; only checks of rights must fail.
-                Err(cause) => {
-                    tracing::warn!(target: "gatelayer", reason = "rights_unresolved", %cause, "rights are unknown");
-                    Ok(Outcome::allow_as(request.with_unknown_rights(identity.clone())))
-                }
-            },
-            (Source::Offline, Some(_)) => {
-                Ok(Outcome::allow_as(request.with_unknown_rights(identity.clone())))
+    async fn identify(&self, request: &Request<'_>, token: String) -> Result<Identity, Refusal> {
+        let identity = self.token.verify(&token).await?;
+        self.complete(request, identity).await
+    }
+
+    #[inline]
+    fn incomplete<'a>(&self, outcome: &'a Outcome) -> Option<&'a Identity> {
+        let is_live = matches!(self.source, Source::Store(_));
+        outcome.holder().filter(|who| is_live || who.has_unknown_permissions())
+    }
+
+    /// Adds what the store has to say, if it is to be asked.
+    async fn complete(
+        &self,
+        request: &Request<'_>,
+        identity: Identity,
+    ) -> Result<Identity, Refusal> {
+        match (&self.source, Grant::of(&identity).and_then(|grant| grant.rights_ref.as_ref())) {
+            (Source::Store(accounts), _) => {
+                Ok(accounts.check_live(&identity).await?.caller.onto(identity))
             }
-            (_, None) => Ok(outcome),
+            (_, None) => Ok(identity),
+            (Source::Offline, Some(_)) => Ok(request.with_unknown_rights(identity)),
+            (Source::Token(accounts), Some(reference)) => {
+                match accounts.resolve_rights(&identity, reference).await {
+                    // Who it is, is still known; only checks of rights must fail.
+                    Err(AccountError::Store(cause)) => {
+                        tracing::warn!(target: "gatelayer", reason = "rights_unresolved", %cause, "rights are unknown");
+                        Ok(request.with_unknown_rights(identity))
+                    }
+                    rights => Ok(Grant::set_rights(identity, rights?)),
+                }
+            }
         }
     }
+}
+
+fn is_repeated_cookie(refusal: &Refusal) -> bool {
+    refusal.reason() == "repeated_cookie"
 }
 
 impl Guard for AccessToken {
@@ -82,19 +99,28 @@ impl Guard for AccessToken {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        self.identify(request).await?.unless_guest()
+        let outcome = match self.token.check(request).await {
+            Err(refusal) if is_repeated_cookie(&refusal) => {
+                let tokens = self.token.find_in(request)?;
+                Outcome::allow_as(only_valid(tokens, |token| self.identify(request, token)).await?)
+            }
+            Ok(ref outcome) if let Some(identity) = self.incomplete(outcome) => {
+                Outcome::allow_as(self.complete(request, identity.clone()).await?)
+            }
+            verdict => verdict?,
+        };
+        outcome.unless_guest()
     }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
         if let Source::Store(_) = self.source {
             return None;
         }
-        let is_incomplete =
-            |outcome: &Outcome| outcome.holder().is_some_and(Identity::has_unknown_permissions);
-        self.token
-            .shortcut(request, Internal)
-            .filter(|verdict| !verdict.as_ref().is_ok_and(is_incomplete))
-            .map(|verdict| verdict?.unless_guest())
+        match self.token.shortcut(request, Internal)? {
+            Err(refusal) if is_repeated_cookie(&refusal) => None,
+            Ok(outcome) if self.incomplete(&outcome).is_some() => None,
+            verdict => Some(verdict.and_then(Outcome::unless_guest)),
+        }
     }
 }
 

@@ -116,6 +116,11 @@ impl AuthClient {
         self.delete(&["users", account_id, "sessions"]).await
     }
 
+    /// See [`Accounts::end_all_sessions`](crate::Accounts::end_all_sessions).
+    pub async fn end_all_sessions(&self) -> Result<(), AccountError> {
+        self.delete(&["sessions"]).await
+    }
+
     /// See [`Accounts::put_role`](crate::Accounts::put_role).
     pub async fn put_role(&self, name: &str, rights: &Rights) -> Result<(), AccountError> {
         self.send_json(Method::PUT, &["roles", name], rights).await.map(drop)
@@ -229,6 +234,9 @@ impl AuthClient {
             "not_found" if !detail.is_empty() => AccountError::NotFound,
             "account_disabled" => AccountError::Disabled,
             "bad_request" | "too_large" => AccountError::Malformed(detail),
+            "throttled" => {
+                StoreError::new("the auth server has had too many wrong keys from here").into()
+            }
             "invalid_credentials" => {
                 StoreError::new("the auth server refuses the service key").into()
             }

@@ -5,6 +5,7 @@ use gatelayer_guards::jwt::{JwtToken, Keys};
 
 use super::AuthClient;
 use crate::AccountError;
+use crate::guards::only_valid;
 use crate::routes::ACCESS_COOKIE;
 
 /// Like [`AccessToken`](crate::AccessToken), but asks an auth server about every request. A server
@@ -40,8 +41,11 @@ impl Guard for RemoteToken {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        let caller = self.client.authenticate(&self.finder.find_in(request)?).await?;
-        let caller = caller.ok_or(AccountError::InvalidToken("token_inactive"))?;
+        let ask = |token: String| async move {
+            let caller = self.client.authenticate(&token).await?;
+            Ok(caller.ok_or(AccountError::InvalidToken("token_inactive"))?)
+        };
+        let caller = only_valid(self.finder.find_in(request)?, ask).await?;
         Outcome::allow_as(caller.onto(Identity::new(""))).unless_guest()
     }
 }

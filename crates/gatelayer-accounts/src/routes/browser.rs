@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::refresh::{logout, refresh};
 use super::{Answer, answered, method, no_content, ok, read_json, segments_under};
 use crate::accounts::Live;
+use crate::guards::only_valid;
 use crate::{Accounts, Rights, Session};
 
 /// The routes that browsers and apps call: `/refresh`, `/me`, `/logout`, `/sessions` and `/shares`.
@@ -108,12 +109,13 @@ impl BrowserRoutes {
     }
 
     async fn caller(&self, request: &Request<'_>) -> Result<Live, Refusal> {
-        Ok(self.accounts.live_caller(&self.accounts.0.access_tokens.find_in(request)?).await?)
+        let ask = |token: String| async move { Ok(self.accounts.live_caller(&token).await?) };
+        only_valid(self.accounts.0.access_tokens.find_in(request)?, ask).await
     }
 
     /// The ids of the caller's account and session. A guest has neither.
     async fn member(&self, request: &Request<'_>) -> Result<(String, String), Refusal> {
-        let Live { caller, session_id } = self.caller(request).await?;
+        let Live { caller, session_id, .. } = self.caller(request).await?;
         let ids = caller.account.map(|account| account.id).zip(session_id);
         ids.ok_or_else(|| {
             Refusal::forbidden("account_required").with_detail("this needs an account")

@@ -4,27 +4,38 @@ use std::time::Duration;
 
 use cookie::{Cookie, SameSite};
 use gatelayer_core::{Refusal, Request, Response};
-use gatelayer_guards::internal::{STORE_TIMEOUT, within};
-use http::HeaderValue;
+use gatelayer_guards::internal::distinct_cookies;
 use http::header::SET_COOKIE;
+use http::{HeaderName, HeaderValue};
 
-use crate::accounts::{ActiveShare, MAX_ACTIVE_SHARES, seconds};
+use crate::accounts::TokenRoom;
 use crate::{Account, Accounts, Refreshed};
 
 pub(crate) const ACCESS_COOKIE: &str = "access";
 pub(super) const REFRESH_COOKIE: &str = "refresh";
-const SHARES_COOKIE: &str = "shares";
+pub(super) const SHARES_COOKIE: &str = "shares";
+/// For the status line and the headers that the server, CORS and the application add.
+const OTHER_HEADERS_BYTES: usize = 512;
 
 /// Changes to a browser's cookies.
 #[must_use]
 pub(crate) struct Jar<'a> {
-    accounts: &'a Accounts,
+    pub(super) accounts: &'a Accounts,
     changes: Vec<HeaderValue>,
+    /// What the response's own headers take.
+    reserved: usize,
 }
 
 impl<'a> Jar<'a> {
     pub(crate) fn new(accounts: &'a Accounts) -> Self {
-        Self { accounts, changes: Vec::new() }
+        Self { accounts, changes: Vec::new(), reserved: 0 }
+    }
+
+    /// A jar that leaves room for the headers of `response`, such as a long `Location`.
+    #[cfg(feature = "signin")]
+    pub(crate) fn beside(accounts: &'a Accounts, response: &Response) -> Self {
+        let reserved = response.headers().iter().map(|(name, value)| line_bytes(name, value)).sum();
+        Self { reserved, ..Self::new(accounts) }
     }
 
     pub(crate) fn set(mut self, name: &str, value: &str, lifetime: Duration) -> Self {
@@ -64,14 +75,21 @@ impl<'a> Jar<'a> {
         }
     }
 
-    /// Only if they changed, or this reply could undo what another tab has just added.
-    pub(super) fn set_shares(self, held: &HeldShares<'_>, request: &Request<'_>) -> Self {
-        if cookie(request, SHARES_COOKIE).unwrap_or_default() == held.tokens.join(",") {
-            return self;
-        }
-        let last_end = held.shares.iter().map(|share| share.expires_at).max().unwrap_or(0);
-        let lifetime = Duration::from_secs(seconds(last_end - self.accounts.now() + 999));
-        self.set(SHARES_COOKIE, &held.tokens.join(","), lifetime)
+    /// What [`set_tokens`](Self::set_tokens) can add, and leave a head that a proxy takes.
+    pub(super) fn room_for_tokens(&self) -> TokenRoom {
+        let settings = &self.accounts.0.settings;
+        let empty = Self::new(self.accounts).set(ACCESS_COOKIE, "", settings.access_lifetime).set(
+            REFRESH_COOKIE,
+            "",
+            settings.refresh_lifetime,
+        );
+        let cookies = self.changes.iter().chain(&empty.changes);
+        let taken: usize = cookies.map(|value| line_bytes(&SET_COOKIE, value)).sum();
+        TokenRoom(
+            settings
+                .max_response_head_bytes
+                .saturating_sub(taken + self.reserved + OTHER_HEADERS_BYTES),
+        )
     }
 
     pub(crate) fn onto(self, response: Response) -> Response {
@@ -81,64 +99,24 @@ impl<'a> Jar<'a> {
     }
 }
 
-/// One that comes with two values counts as absent, so that signing in and out still work.
-pub(super) fn cookie<'a>(request: &Request<'a>, name: &str) -> Option<&'a str> {
-    request.cookie(name).ok().flatten().filter(|value| !value.is_empty())
+fn line_bytes(name: &HeaderName, value: &HeaderValue) -> usize {
+    name.as_str().len() + ": ".len() + value.len() + "\r\n".len()
 }
 
-/// A browser's live shares and their tokens, oldest first.
-#[derive(Default)]
-pub(super) struct HeldShares<'a> {
-    tokens: Vec<&'a str>,
-    pub(super) shares: Vec<ActiveShare>,
-}
-
-impl Accounts {
-    /// The `posted` shares, which must be alive, and as many of the cookie's newest as there is
-    /// room for. Dead ones in the cookie are dropped.
-    pub(super) async fn held_shares<'a>(
-        &self,
-        request: &Request<'a>,
-        posted: &[&'a str],
-    ) -> Result<HeldShares<'a>, Refusal> {
-        let mut held =
-            HeldShares { tokens: Vec::new(), shares: self.require_shares(posted).await? };
-        for &token in posted {
-            if !held.tokens.contains(&token) {
-                held.tokens.push(token);
-            }
-        }
-        let in_cookie: Vec<_> = cookie(request, SHARES_COOKIE)
-            .unwrap_or_default()
-            .rsplit_terminator(',')
-            .take(MAX_ACTIVE_SHARES)
-            .collect();
-        within(STORE_TIMEOUT, async {
-            for token in in_cookie {
-                if held.tokens.len() < MAX_ACTIVE_SHARES
-                    && !held.tokens.contains(&token)
-                    && let Some(share) = self.share_of(token).await?
-                {
-                    held.tokens.insert(0, token);
-                    held.shares.insert(0, share);
-                }
-            }
-            Ok(held)
-        })
-        .await
-    }
-
+impl Jar<'_> {
     /// Starts a session for this browser, in place of any that it had.
-    pub(crate) async fn sign_in_browser(
-        &self,
+    pub(crate) async fn sign_in(
+        self,
         request: &Request<'_>,
         account: Account,
-    ) -> Result<(Refreshed, Jar<'_>), Refusal> {
-        let refreshed = self.begin(account, &self.held_shares(request, &[]).await?.shares).await?;
-        if let Some(earlier) = cookie(request, REFRESH_COOKIE) {
-            self.end_session_of(earlier).await?;
-        }
-        let jar = Jar::new(self).set_tokens(&refreshed);
+    ) -> Result<(Refreshed, Self), Refusal> {
+        let accounts = self.accounts;
+        let held = accounts.held_shares(request, &[]).await?;
+        let refreshed = accounts.begin(account, &held.shares, self.room_for_tokens()).await?;
+        // No heap of stale cookies may keep anyone from signing in.
+        let earlier = distinct_cookies(request, REFRESH_COOKIE).unwrap_or_default();
+        accounts.end_sessions_of(&earlier).await?;
+        let jar = self.set_tokens(&refreshed);
         Ok((refreshed, jar))
     }
 }

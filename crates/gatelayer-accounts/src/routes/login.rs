@@ -2,10 +2,11 @@ use gatelayer_core::{BodyLimit, Guard, Request, SetupError, Verdict};
 use gatelayer_guards::internal::LOGIN_BODY;
 use gatelayer_guards::password::Passwords;
 
+use super::cookies::Jar;
 use super::refresh::{Delivery, reply};
 use super::{Answer, answered};
 use crate::Accounts;
-use crate::accounts::LoginKind;
+use crate::accounts::{LoginKind, TokenRoom};
 
 /// Answers a POST of `username` and `password`, as a form or JSON, by starting a session. The reply
 /// is that of `/refresh`. The account is made at the user's first login.
@@ -57,9 +58,10 @@ impl PasswordLogin {
         let account =
             accounts.find_or_create(LoginKind::Password.login(user.subject())?, None).await?;
         if self.delivery == Delivery::Body {
-            return Ok(reply(&accounts.begin(account, &[]).await?, Delivery::Body));
+            let refreshed = accounts.begin(account, &[], TokenRoom::IN_BODY).await?;
+            return Ok(reply(&refreshed, Delivery::Body));
         }
-        let (refreshed, jar) = accounts.sign_in_browser(request, account).await?;
+        let (refreshed, jar) = Jar::new(accounts).sign_in(request, account).await?;
         Ok(jar.onto(reply(&refreshed, Delivery::Cookies)))
     }
 }

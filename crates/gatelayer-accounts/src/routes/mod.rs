@@ -2,16 +2,20 @@
 
 mod browser;
 pub(crate) mod cookies;
+mod held_shares;
 mod login;
+mod posted_tokens;
+pub(crate) mod rate_limit;
 mod refresh;
 mod service;
+mod service_key;
 
 use std::borrow::Cow;
 
 use gatelayer_core::adapter::not_found;
 use gatelayer_core::{BodyLimit, Outcome, Refusal, Request, Response, Verdict};
 use http::header::CACHE_CONTROL;
-use http::{HeaderValue, StatusCode};
+use http::{HeaderValue, Method, StatusCode};
 use percent_encoding::percent_decode_str;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -31,6 +35,12 @@ fn segments_under<'a>(prefix: &str, request: &Request<'a>) -> Result<Vec<Cow<'a,
     let rest = rest.ok_or_else(|| {
         not_found().with_cause(format_args!("these routes have the prefix {prefix}"))
     })?;
+    // That is a call to delete one, whose id was empty. It must not delete them all.
+    let in_collection =
+        matches!(rest.splitn(6, '/').collect::<Vec<_>>()[..], [_, ""] | [_, _, _, ""]);
+    if in_collection && request.method() == Method::DELETE {
+        return Err(not_found());
+    }
     let segments = rest.strip_suffix('/').unwrap_or(rest).splitn(5, '/');
     segments
         .map(|segment| percent_decode_str(segment).decode_utf8().map_err(|_| not_found()))
@@ -42,18 +52,6 @@ fn method<'a>(request: &Request<'a>) -> &'a str {
     match request.method().as_str() {
         "HEAD" => "GET",
         other => other,
-    }
-}
-
-/// An empty body counts as `{}`.
-async fn read_optional_json<T: DeserializeOwned + Default>(
-    request: &Request<'_>,
-    limit: BodyLimit,
-) -> Result<T, Refusal> {
-    if request.body(limit).await?.trim_ascii().is_empty() {
-        Ok(T::default())
-    } else {
-        read_json(request, limit).await
     }
 }
 

@@ -1,18 +1,13 @@
 //! `POST /refresh` and `POST /logout`.
 
 use gatelayer_core::{BodyLimit, Refusal, Request, Response};
-use serde::{Deserialize, Serialize};
+use gatelayer_guards::internal::{MAX_CREDENTIAL_BYTES, credentials_for, distinct_cookies};
+use serde::Serialize;
 
-use super::cookies::{Jar, REFRESH_COOKIE, cookie};
-use super::{Answer, no_content, ok, read_optional_json};
-use crate::accounts::Grant;
+use super::cookies::{ACCESS_COOKIE, Jar, REFRESH_COOKIE};
+use super::posted_tokens::PostedTokens;
+use super::{Answer, no_content, ok};
 use crate::{AccountError, Accounts, Caller, Refreshed, Tokens};
-
-#[derive(Default, Deserialize)]
-struct Posted {
-    refresh_token: Option<String>,
-    shares: Option<Vec<String>>,
-}
 
 #[derive(Serialize)]
 struct Reply<'a> {
@@ -47,7 +42,7 @@ pub(super) async fn refresh(
     request: &Request<'_>,
     limit: BodyLimit,
 ) -> Answer {
-    let posted: Posted = read_optional_json(request, limit).await?;
+    let posted = PostedTokens::read(request, limit).await?;
     let shares: Vec<_> = posted.shares.iter().flatten().map(String::as_str).collect();
     if let Some(token) = &posted.refresh_token {
         return Ok(reply(&accounts.refresh(Some(token), &shares).await?, Delivery::Body));
@@ -55,8 +50,9 @@ pub(super) async fn refresh(
 
     let mut refusal = Refusal::absent("nothing_to_refresh");
     let mut presented = None;
-    if let Some(token) = cookie(request, REFRESH_COOKIE) {
-        match accounts.present(token).await {
+    let in_cookie = distinct_cookies(request, REFRESH_COOKIE)?;
+    if !in_cookie.is_empty() {
+        match accounts.present(&in_cookie).await {
             Ok(good) => presented = Some(good),
             // The cookie is left alone: another tab may have just signed in and replaced it.
             Err(dead @ AccountError::InvalidToken(_)) => refusal = dead.into(),
@@ -64,29 +60,31 @@ pub(super) async fn refresh(
         }
     }
     let held = accounts.held_shares(request, &shares).await?;
-    let jar = Jar::new(accounts).set_shares(&held, request);
+    let jar = held.record_in(Jar::new(accounts), request);
     if presented.is_none() && held.shares.is_empty() {
+        if let Some(failure) = held.failure {
+            return Err(failure.into());
+        }
         let response = jar.onto(refusal.problem());
         return Err(refusal.rendered_as(response));
     }
-    let refreshed = accounts.renew(presented, &held.shares).await?;
+    let refreshed = accounts.renew(presented, &held.shares, jar.room_for_tokens()).await?;
     Ok(jar.set_tokens(&refreshed).onto(reply(&refreshed, Delivery::Cookies)))
 }
 
 /// Ends the session of each token that is shown, and succeeds also when there is none to end.
 pub(super) async fn logout(accounts: &Accounts, request: &Request<'_>, limit: BodyLimit) -> Answer {
-    let posted: Posted = read_optional_json(request, limit).await?;
-    for token in
-        [posted.refresh_token.as_deref(), cookie(request, REFRESH_COOKIE)].into_iter().flatten()
-    {
-        accounts.end_session_of(token).await?;
-    }
-    let tokens = &accounts.0.access_tokens;
-    if let Ok(token) = tokens.find_in(request)
-        && let Ok(who) = tokens.verify(&token).await
-        && let Some(session_id) = Grant::of(&who).and_then(|grant| grant.session_id.as_ref())
-    {
-        accounts.0.sessions.delete_session(who.subject(), session_id).await?;
-    }
+    let posted = PostedTokens::read(request, limit).await?;
+    let bearer = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)?;
+    let mut tokens = distinct_cookies(request, REFRESH_COOKIE)?;
+    tokens.extend(distinct_cookies(request, ACCESS_COOKIE)?);
+    tokens.extend(bearer.and_then(|token| str::from_utf8(token).ok()));
+    tokens.extend(
+        [&posted.refresh_token, &posted.access_token]
+            .into_iter()
+            .flatten()
+            .map(|token| token.trim()),
+    );
+    accounts.end_sessions_of(&tokens).await?;
     Ok(Jar::new(accounts).clear_session().onto(no_content()))
 }

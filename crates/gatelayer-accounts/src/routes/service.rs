@@ -1,15 +1,12 @@
+use std::sync::Arc;
+
 use gatelayer_core::adapter::not_found;
-use gatelayer_core::{
-    BodyLimit, Guard, Refusal, Request, Response, SetupError, Verdict, opaque_debug,
-};
-use gatelayer_guards::internal::{
-    MAX_CREDENTIAL_BYTES, bearer_challenge, credentials_for, method_not_allowed,
-};
+use gatelayer_core::{BodyLimit, Guard, Request, Response, SetupError, Verdict, opaque_debug};
+use gatelayer_guards::internal::{bearer_challenge, method_not_allowed};
 use http::StatusCode;
 use serde::Serialize;
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
 
+use super::service_key::ServiceKey;
 use super::{Answer, answered, method, no_content, ok, read_json, segments_under};
 use crate::accounts::check_prefix;
 use crate::wire::{Authenticate, Authenticated, Authorize, Authorized, Group, Identifier};
@@ -23,7 +20,7 @@ use crate::{AccountError, Accounts};
 #[must_use]
 pub struct ServiceRoutes {
     accounts: Accounts,
-    key_digest: [u8; 32],
+    key: Arc<ServiceKey>,
     prefix: String,
     limit: BodyLimit,
 }
@@ -32,22 +29,14 @@ opaque_debug!(ServiceRoutes);
 
 impl Accounts {
     /// The routes for an application's back end, under `/api/service`. A key shorter than 32 bytes
-    /// is warned of, as guesses at it are not throttled.
+    /// is warned of. A client gets 429 after 100 wrong keys in a minute.
     ///
     /// # Errors
     /// If the key is empty, or could not be sent in a header.
     pub fn service_routes(&self, service_key: &str) -> Result<ServiceRoutes, SetupError> {
-        if service_key.is_empty() || !service_key.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err(SetupError::new(
-                "the service key must be ASCII with no spaces; `gatelayer keygen` makes one",
-            ));
-        }
-        if service_key.len() < 32 {
-            tracing::warn!(target: "gatelayer", reason = "service_key_short", "the service key is under 32 bytes");
-        }
         Ok(ServiceRoutes {
             accounts: self.clone(),
-            key_digest: Sha256::digest(service_key).into(),
+            key: Arc::new(ServiceKey::new(service_key)?),
             prefix: "/api/service".into(),
             limit: BodyLimit::bytes(4 * 1024 * 1024),
         })
@@ -68,18 +57,10 @@ impl ServiceRoutes {
         Self { limit: limit.into(), ..self }
     }
 
-    fn check_key(&self, request: &Request<'_>) -> Result<(), Refusal> {
-        let key = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)?;
-        let digest = Sha256::digest(key.ok_or_else(|| Refusal::absent("no_service_key"))?);
-        bool::from(digest[..].ct_eq(&self.key_digest))
-            .then_some(())
-            .ok_or_else(|| Refusal::invalid("service_key_wrong"))
-    }
-
     async fn answer(&self, request: &Request<'_>) -> Answer {
         let segments = segments_under(&self.prefix, request)?;
         let segments: Vec<&str> = segments.iter().map(AsRef::as_ref).collect();
-        self.check_key(request).map_err(bearer_challenge)?;
+        self.key.check(request, self.accounts.now()).map_err(bearer_challenge)?;
         let (accounts, limit) = (&self.accounts, self.limit);
         match (method(request), &segments[..]) {
             ("POST", ["register"]) => {
@@ -112,6 +93,7 @@ impl ServiceRoutes {
                 Ok(ok(&accounts.update(id, &read_json(request, limit).await?).await?))
             }
             ("DELETE", ["users", id, "sessions"]) => done(accounts.end_sessions(id).await),
+            ("DELETE", ["sessions"]) => done(accounts.end_all_sessions().await),
 
             ("PUT", ["roles", name]) => {
                 done(accounts.put_role(name, &read_json(request, limit).await?).await)
@@ -136,7 +118,7 @@ impl ServiceRoutes {
             }
             (_, ["users"]) => Err(method_not_allowed("GET")),
             (_, ["users", _]) => Err(method_not_allowed("GET, PATCH")),
-            (_, ["users", _, "sessions"]) => Err(method_not_allowed("DELETE")),
+            (_, ["users", _, "sessions"] | ["sessions"]) => Err(method_not_allowed("DELETE")),
             (_, ["roles" | "groups" | "assets", _]) => Err(method_not_allowed("GET, PUT, DELETE")),
             _ => Err(not_found()),
         }

@@ -1,22 +1,29 @@
 //! Sign-in by a link in an e-mail.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use gatelayer_core::{BodyLimit, Refusal, Request, Response, StoreError};
-use gatelayer_guards::internal::{read_fields, within};
-use gatelayer_guards::throttle::network_of;
+use gatelayer_core::{BodyLimit, Refusal, RefusalKind, Request, Response, StoreError};
+use gatelayer_guards::internal::read_fields;
 use http::StatusCode;
 use lettre::Address;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::dispatch::Dispatch;
 use super::mailer::ErasedMailer;
 use super::routes::{Routes, local_path, page};
-use super::{ConfirmPage, LIFETIME, Mail, MailSentPage};
-use crate::accounts::{LoginKind, digest, millis, new_secret};
+use super::{ConfirmPage, Mail, MailSentPage};
+use crate::Accounts;
+use crate::accounts::{LoginKind, digest, new_secret};
 use crate::error::named_refusal;
+use crate::routes::cookies::Jar;
 use crate::routes::{Answer, ok};
+use crate::store::Millis;
+
+/// So that a retry finds the link again, without a stalled store holding the 503 up.
+const PUT_BACK_WAIT: Duration = Duration::from_millis(500);
 
 /// As it is posted, and as it is stored until its link is used.
 #[derive(Serialize, Deserialize)]
@@ -75,38 +82,30 @@ impl Routes {
     /// No account is looked up here, so the answer cannot tell whether there is one.
     pub(super) async fn send_link(
         &self,
-        mailer: &dyn ErasedMailer,
+        mailer: &Arc<dyn ErasedMailer>,
         request: &Request<'_>,
         limit: BodyLimit,
     ) -> Answer {
         let posted = read_posted::<Challenge>(request, limit, "email").await?;
         let (Posted::Json(asked) | Posted::Form(asked)) = &posted;
         let to = normalized(&asked.email)?;
-        if let Some(client) = request.client_address() {
-            self.count_mail("client", &network_of(client).to_string(), self.ways.mails_per_client)
-                .await?;
-        }
-        self.count_mail("address", to.as_ref(), self.ways.mails_per_address).await?;
-
         let challenge = Challenge {
             email: to.to_string(),
             return_to: local_path(Some(&asked.return_to)).into(),
         };
-        let (code, now) = (new_secret()?, self.accounts.now());
-        let stored = serde_json::to_string(&challenge).map_err(StoreError::new)?;
-        self.accounts
-            .0
-            .sessions
-            .put_once(&key_of(&code), &stored, now, now + millis(LIFETIME))
-            .await?;
-
+        let code = new_secret()?;
         let link = self.public_url(&format!("challenge/complete?code={code}"));
-        let mail = Mail { to, link, site: self.accounts.issuer().into() };
-        within(self.ways.fetcher.timeout, mailer.send_boxed(&mail)).await.map_err(|cause| {
-            Refusal::unavailable("mail_failed")
-                .with_detail("the mail could not be sent")
-                .with_cause(cause)
-        })?;
+        let dispatch = Dispatch {
+            accounts: self.accounts.clone(),
+            ways: self.ways.clone(),
+            mailer: mailer.clone(),
+            client: request.client_address(),
+            key: key_of(&code),
+            stored: serde_json::to_string(&challenge).map_err(StoreError::new)?,
+            mail: Mail { to, link, site: self.accounts.issuer().into() },
+        };
+        // A task of its own, or a client could have a mail counted and hang up before it is sent.
+        tokio::spawn(dispatch.run()).await.map_err(StoreError::new)??;
         Ok(match posted {
             Posted::Json(_) => Response::json(StatusCode::ACCEPTED, &json!({})),
             Posted::Form(_) => page(
@@ -130,33 +129,64 @@ impl Routes {
     pub(super) async fn confirm(&self, request: &Request<'_>, limit: BodyLimit) -> Answer {
         let posted = read_posted::<Confirmation>(request, limit, "code").await?;
         let (Posted::Json(given) | Posted::Form(given)) = &posted;
-        let stored = self.accounts.0.sessions.take_once(&key_of(&given.code)).await?;
-        let (stored, _) = stored
+        let key = key_of(&given.code);
+        let stored = self.accounts.0.sessions.take_once(&key).await?;
+        let (stored, expires_at) = stored
             .filter(|&(_, expires_at)| expires_at > self.accounts.now())
             .ok_or_else(dead_link)?;
         let challenge: Challenge = serde_json::from_str(&stored).map_err(StoreError::new)?;
 
+        let mut link =
+            TakenLink { accounts: &self.accounts, ticket: Some((key, stored, expires_at)) };
+        let answer = self.sign_in_by_mail(&challenge, &posted, request).await;
+        if answer.as_ref().is_err_and(|refusal| refusal.kind() == RefusalKind::Unavailable)
+            && let Some(restoring) = link.put_back()
+        {
+            drop(tokio::time::timeout(PUT_BACK_WAIT, restoring).await);
+        }
+        link.ticket = None;
+        answer
+    }
+
+    async fn sign_in_by_mail(
+        &self,
+        challenge: &Challenge,
+        posted: &Posted<Confirmation>,
+        request: &Request<'_>,
+    ) -> Answer {
         let account =
             self.accounts.find_or_create(LoginKind::Email.login(&challenge.email)?, None).await?;
-        let (refreshed, jar) = self.accounts.sign_in_browser(request, account).await?;
-        Ok(jar.onto(match posted {
-            Posted::Json(_) => ok(&json!({ "user": refreshed.caller.account })),
+        let response = match posted {
+            Posted::Json(_) => ok(&json!({ "user": account })),
             Posted::Form(_) => {
                 Response::redirect(&challenge.return_to).with_status(StatusCode::SEE_OTHER)
             }
-        }))
+        };
+        let (_, jar) = Jar::beside(&self.accounts, &response).sign_in(request, account).await?;
+        Ok(jar.onto(response))
     }
+}
 
-    async fn count_mail(&self, what: &str, who: &str, limit: u32) -> Result<(), Refusal> {
-        let (key, now) = (format!("mails:{what}:{}", digest::<16>(who)), self.accounts.now());
-        let (count, until) =
-            self.accounts.0.sessions.count(&key, now, now + millis(LIFETIME)).await?;
-        if count <= limit.into() {
-            return Ok(());
-        }
-        let wait = Duration::from_millis((until - now).try_into().unwrap_or(0));
-        Err(Refusal::throttled("too_many_mails", wait)
-            .with_detail(format!("over the limit of {limit} mails in 10 minutes per {what}")))
+/// A link that has signed nobody in yet. It works again if a store fails or the client hangs up.
+struct TakenLink<'a> {
+    accounts: &'a Accounts,
+    ticket: Option<(String, String, Millis)>,
+}
+
+impl TakenLink<'_> {
+    /// There is one try: after one whose outcome is unknown, a second could revive a used link.
+    fn put_back(&mut self) -> Option<tokio::task::JoinHandle<Result<(), StoreError>>> {
+        let ((key, stored, expires_at), accounts) = (self.ticket.take()?, self.accounts.clone());
+        let put = async move {
+            accounts.0.sessions.put_once(&key, &stored, accounts.now(), expires_at).await
+        };
+        Some(tokio::runtime::Handle::try_current().ok()?.spawn(put))
+    }
+}
+
+impl Drop for TakenLink<'_> {
+    fn drop(&mut self) {
+        self.put_back();
     }
 }
 

@@ -5,6 +5,7 @@
 //! writes nothing to the store.
 
 use gatelayer_core::{Refusal, Request, Response, StoreError};
+use gatelayer_guards::internal::distinct_cookies;
 use http::StatusCode;
 use oauth2::basic::BasicClient;
 use oauth2::{AuthUrl, ClientId, CsrfToken, PkceCodeChallenge, RedirectUrl, Scope};
@@ -23,6 +24,8 @@ pub(super) const STATE_TYPE: &str = "signin-state+jwt";
 const COOKIE_PREFIX: &str = "signin_";
 /// More would let a page fill the browser's requests with cookies until the server refuses them.
 const MAX_PENDING: usize = 4;
+/// In one response, whose head must fit a proxy's buffer.
+const MAX_CLEARED: usize = 8;
 
 #[derive(Serialize, Deserialize)]
 struct Pending {
@@ -80,7 +83,8 @@ impl Routes {
         if provider.kind.is_openid() {
             authorization = authorization.add_extra_param("nonce", &pending.nonce);
         }
-        let surplus = pending_cookies(request).into_iter().rev().skip(MAX_PENDING - 1);
+        let surplus =
+            pending_cookies(request).into_iter().rev().skip(MAX_PENDING - 1).take(MAX_CLEARED);
         let jar = surplus.fold(Jar::new(&self.accounts), Jar::clear);
         let token = self.accounts.0.keys.refresh.sign(STATE_TYPE, &pending)?;
         Ok(jar
@@ -119,8 +123,9 @@ impl Routes {
 
         let login = LoginKind::Provider { issuer: &connection.namespace }.login(&person.id)?;
         let account = self.accounts.find_or_create(login, person.name.as_deref()).await?;
-        let (_, jar) = self.accounts.sign_in_browser(request, account).await?;
-        Ok(jar.clear(&cookie_name(&pending.state)).onto(Response::redirect(&pending.return_to)))
+        let onwards = Response::redirect(&pending.return_to);
+        let jar = Jar::beside(&self.accounts, &onwards).clear(&cookie_name(&pending.state));
+        Ok(jar.sign_in(request, account).await?.1.onto(onwards))
     }
 
     /// The sign-in that this browser started with this provider and state. It can be had once.
@@ -136,16 +141,14 @@ impl Routes {
             )
         };
         let state = request.query_param("state")?.ok_or_else(unknown)?;
-        let token = request.cookie(&cookie_name(&state))?.ok_or_else(unknown)?;
-        let pending = self
-            .state_tokens
-            .verify(token)
-            .await
-            .ok()
-            .and_then(|signed| signed.claims::<Pending>().ok());
-        let pending = pending
-            .filter(|p| p.state == state && p.provider == connection.provider.id)
-            .ok_or_else(unknown)?;
+        let mut pending = None;
+        for token in distinct_cookies(request, &cookie_name(&state))? {
+            let signed = self.state_tokens.verify(token).await.ok();
+            let claims = signed.and_then(|signed| signed.claims::<Pending>().ok());
+            pending = pending
+                .or(claims.filter(|p| p.state == state && p.provider == connection.provider.id));
+        }
+        let pending = pending.ok_or_else(unknown)?;
 
         let (key, now) = (format!("state:{}", digest::<32>(&state)), self.accounts.now());
         // Twice the cookie's life, for processes whose clocks differ.

@@ -16,6 +16,7 @@
 
 mod challenge;
 mod connection;
+mod dispatch;
 mod exchange;
 mod flow;
 mod mailer;
@@ -49,6 +50,7 @@ pub struct SignIn {
     fetcher: Fetcher,
     mails_per_address: u32,
     mails_per_client: u32,
+    attempts_per_client: u32,
 }
 
 opaque_debug!(SignIn);
@@ -62,6 +64,7 @@ impl Default for SignIn {
             fetcher: Fetcher::default(),
             mails_per_address: 5,
             mails_per_client: 20,
+            attempts_per_client: 300,
         }
     }
 }
@@ -108,6 +111,12 @@ impl SignIn {
     /// Changes how many mails one client may ask for in 10 minutes, from 20.
     pub fn mails_per_client(self, mails_per_client: u32) -> Self {
         Self { mails_per_client, ..self }
+    }
+
+    /// Changes how many sign-ins one client may start in a minute, from 300. It may make as many
+    /// callbacks, and as many calls of the e-mail routes. Each process counts for itself.
+    pub fn attempts_per_client(self, attempts_per_client: u32) -> Self {
+        Self { attempts_per_client, ..self }
     }
 }
 

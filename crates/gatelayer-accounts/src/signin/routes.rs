@@ -13,12 +13,16 @@ use super::{FailurePage, SignIn, SignInPage};
 use crate::Accounts;
 use crate::accounts::private_tokens;
 use crate::routes::Answer;
+use crate::routes::rate_limit::{Client, RateLimit};
 
 pub(crate) struct Routes {
     pub(super) accounts: Accounts,
     pub(super) ways: SignIn,
     pub(super) state_tokens: JwtToken,
     connections: Vec<Connection>,
+    starts: RateLimit,
+    callbacks: RateLimit,
+    email_calls: RateLimit,
 }
 
 opaque_debug!(Routes);
@@ -41,6 +45,9 @@ impl Routes {
         }
         Ok(Self {
             state_tokens: private_tokens(&accounts.0.keys, STATE_TYPE, clock),
+            starts: RateLimit::new(ways.attempts_per_client, "sign-ins"),
+            callbacks: RateLimit::new(ways.attempts_per_client, "callbacks"),
+            email_calls: RateLimit::new(ways.attempts_per_client, "requests"),
             accounts,
             ways,
             connections,
@@ -54,7 +61,8 @@ impl Routes {
         request: &Request<'_>,
         limit: BodyLimit,
     ) -> Answer {
-        let answer = match (method, path, self.ways.mailer.as_deref()) {
+        self.count_attempt(path, request).map_err(|refusal| self.for_people(refusal, request))?;
+        let answer = match (method, path, self.ways.mailer.as_ref()) {
             ("GET", ["signin"], _) => Ok(self.show_ways(request)),
             ("GET", ["signin", "start", id], _) => self.start(self.connection(id)?, request).await,
             // A HEAD must not use the state up.
@@ -74,6 +82,20 @@ impl Routes {
             _ => Err(not_found()),
         };
         answer.map_err(|refusal| self.for_people(refusal, request))
+    }
+
+    fn count_attempt(&self, path: &[&str], request: &Request<'_>) -> Result<(), Refusal> {
+        let limit = match path {
+            ["signin", "start", _] => &self.starts,
+            ["signin", "complete", _] | ["complete", _] => &self.callbacks,
+            ["challenge", ..] => &self.email_calls,
+            _ => return Ok(()),
+        };
+        // One count for all clients would let any of them lock the others out.
+        match request.client_address() {
+            None => Ok(()),
+            address => limit.count(Client::at(address), self.accounts.now()),
+        }
     }
 
     /// A route's path as the browser sees it.

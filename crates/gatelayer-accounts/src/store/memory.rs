@@ -1,13 +1,14 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::ops::Bound::{Excluded, Unbounded};
+use std::num::NonZeroU32;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::Mutex;
 
 use async_trait::async_trait;
 use gatelayer_core::internal::lock;
 
 use super::{
-    AccountRecord, Directory, DocumentKey, Login, Millis, SessionRecord, SessionStore, ShareRecord,
-    Stored,
+    AccountRecord, Directory, DocumentKey, Login, Millis, SessionRecord, SessionStore, ShareQuota,
+    ShareRecord, Stored,
 };
 use crate::AccountChange;
 
@@ -27,13 +28,13 @@ struct Tables {
 
 /// Records by id, that can also be listed by their account.
 struct Owned<T> {
-    by_id: HashMap<String, T>,
+    by_id: BTreeMap<String, T>,
     by_account: BTreeSet<(String, String)>,
 }
 
 impl<T> Default for Owned<T> {
     fn default() -> Self {
-        Self { by_id: HashMap::new(), by_account: BTreeSet::new() }
+        Self { by_id: BTreeMap::new(), by_account: BTreeSet::new() }
     }
 }
 
@@ -43,11 +44,10 @@ impl<T: Clone> Owned<T> {
         self.by_id.insert(id.into(), record.clone());
     }
 
-    fn of(&self, account_id: &str) -> Vec<T> {
+    fn of<'a>(&'a self, account_id: &'a str) -> impl Iterator<Item = &'a T> {
         let own = self.by_account.range((account_id.to_owned(), String::new())..);
-        own.take_while(|(owner, _)| owner == account_id)
-            .filter_map(|(_, id)| self.by_id.get(id).cloned())
-            .collect()
+        own.take_while(move |(owner, _)| owner == account_id)
+            .filter_map(|(_, id)| self.by_id.get(id))
     }
 
     fn remove(&mut self, account_id: &str, id: &str) -> bool {
@@ -55,7 +55,7 @@ impl<T: Clone> Owned<T> {
     }
 
     fn sweep(&mut self, is_expired: impl Fn(&T) -> bool) -> usize {
-        let removed = self.by_id.extract_if(|_, record| is_expired(record)).count();
+        let removed = self.by_id.extract_if(.., |_, record| is_expired(record)).count();
         self.by_account.retain(|(_, id)| self.by_id.contains_key(id));
         removed
     }
@@ -134,17 +134,34 @@ impl Directory for MemoryStore {
         Ok(())
     }
 
-    async fn insert_share(&self, share: &ShareRecord) -> Stored<()> {
-        lock(&self.0).shares.insert(&share.creator_id, &share.id, share);
-        Ok(())
+    async fn insert_share(&self, share: &ShareRecord, quota: ShareQuota) -> Stored<bool> {
+        let shares = &mut lock(&self.0).shares;
+        let with_new = || shares.of(&share.creator_id).chain([share]);
+        let fits = with_new().count() <= quota.count as usize
+            && with_new().map(|share| share.rights.len()).sum::<usize>() <= quota.bytes as usize;
+        if fits {
+            shares.insert(&share.creator_id, &share.id, share);
+        }
+        Ok(fits)
     }
 
-    async fn share(&self, id: &str) -> Stored<Option<ShareRecord>> {
-        Ok(lock(&self.0).shares.by_id.get(id).cloned())
+    async fn shares(&self, ids: &[&str]) -> Stored<Vec<ShareRecord>> {
+        let tables = lock(&self.0);
+        Ok(ids.iter().filter_map(|&id| tables.shares.by_id.get(id).cloned()).collect())
+    }
+
+    async fn shares_starting_with(&self, prefixes: &[&str]) -> Stored<Vec<ShareRecord>> {
+        let tables = lock(&self.0);
+        let find = |&prefix: &&str| {
+            let (id, share) =
+                tables.shares.by_id.range::<str, _>((Included(prefix), Unbounded)).next()?;
+            id.starts_with(prefix).then(|| share.clone())
+        };
+        Ok(prefixes.iter().filter_map(find).collect())
     }
 
     async fn shares_of(&self, creator_id: &str) -> Stored<Vec<ShareRecord>> {
-        Ok(lock(&self.0).shares.of(creator_id))
+        Ok(lock(&self.0).shares.of(creator_id).cloned().collect())
     }
 
     async fn delete_share(&self, creator_id: &str, id: &str) -> Stored<bool> {
@@ -160,8 +177,15 @@ impl Directory for MemoryStore {
 
 #[async_trait]
 impl SessionStore for MemoryStore {
-    async fn insert_session(&self, session: &SessionRecord) -> Stored<()> {
-        lock(&self.0).sessions.insert(&session.account_id, &session.id, session);
+    async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
+        let (sessions, account_id) = (&mut lock(&self.0).sessions, &session.account_id);
+        let mut others: Vec<_> =
+            sessions.of(account_id).map(|s| (s.rotated_at, s.id.clone())).collect();
+        others.sort_unstable();
+        for (_, id) in others.iter().rev().skip(most.get() as usize - 1) {
+            sessions.remove(account_id, id);
+        }
+        sessions.insert(account_id, &session.id, session);
         Ok(())
     }
 
@@ -169,15 +193,23 @@ impl SessionStore for MemoryStore {
         Ok(lock(&self.0).sessions.by_id.get(id).cloned())
     }
 
-    async fn advance_session(&self, next: &SessionRecord) -> Stored<bool> {
+    async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
         let mut tables = lock(&self.0);
-        let current =
-            tables.sessions.by_id.get_mut(&next.id).filter(|s| s.generation + 1 == next.generation);
+        let current = tables.sessions.by_id.get_mut(&next.id).filter(|s| s.generation == from);
         Ok(current.map(|current| current.clone_from(next)).is_some())
     }
 
+    async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()> {
+        if let Some(current) =
+            lock(&self.0).sessions.by_id.get_mut(&after.id).filter(|s| *s == after)
+        {
+            current.clone_from(before);
+        }
+        Ok(())
+    }
+
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>> {
-        Ok(lock(&self.0).sessions.of(account_id))
+        Ok(lock(&self.0).sessions.of(account_id).cloned().collect())
     }
 
     async fn delete_session(&self, account_id: &str, id: &str) -> Stored<bool> {
@@ -186,10 +218,15 @@ impl SessionStore for MemoryStore {
 
     async fn delete_sessions_of(&self, account_id: &str, except: Option<&str>) -> Stored<()> {
         let sessions = &mut lock(&self.0).sessions;
-        for session in sessions.of(account_id).iter().filter(|session| Some(&*session.id) != except)
-        {
-            sessions.remove(account_id, &session.id);
+        let ids: Vec<_> = sessions.of(account_id).map(|session| session.id.clone()).collect();
+        for id in ids.iter().filter(|id| Some(id.as_str()) != except) {
+            sessions.remove(account_id, id);
         }
+        Ok(())
+    }
+
+    async fn delete_all_sessions(&self) -> Stored<()> {
+        lock(&self.0).sessions = Owned::default();
         Ok(())
     }
 
@@ -217,6 +254,13 @@ impl SessionStore for MemoryStore {
         let entry = tables.counts.entry(key.into()).or_insert((0, expires_at));
         *entry = if entry.1 <= now { (1, expires_at) } else { (entry.0 + 1, entry.1) };
         Ok(*entry)
+    }
+
+    async fn uncount(&self, key: &str, expires_at: Millis) -> Stored<()> {
+        if let Some((count, _)) = lock(&self.0).counts.get_mut(key).filter(|c| c.1 == expires_at) {
+            *count -= 1;
+        }
+        Ok(())
     }
 
     async fn sweep_sessions(&self, now: Millis) -> Stored<u64> {

@@ -5,6 +5,8 @@
 
 mod memory;
 
+use std::num::NonZeroU32;
+
 use async_trait::async_trait;
 use gatelayer_core::StoreError;
 use serde::{Deserialize, Serialize};
@@ -46,7 +48,7 @@ impl AccountRecord {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SessionRecord {
     pub id: String,
     pub account_id: String,
@@ -69,6 +71,13 @@ pub struct ShareRecord {
     pub rights: String,
     pub created_at: Millis,
     pub expires_at: Millis,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ShareQuota {
+    pub count: u32,
+    /// Of the shares' `rights` together.
+    pub bytes: u32,
 }
 
 /// The name of a JSON document: a role, a group, an access list and so on.
@@ -103,8 +112,11 @@ pub trait Directory: Send + Sync + 'static {
     async fn document(&self, key: DocumentKey<'_>) -> Stored<Option<String>>;
     async fn delete_document(&self, key: DocumentKey<'_>) -> Stored<()>;
 
-    async fn insert_share(&self, share: &ShareRecord) -> Stored<()>;
-    async fn share(&self, id: &str) -> Stored<Option<ShareRecord>>;
+    /// False if its creator's shares, expired ones too, would then pass `quota`.
+    async fn insert_share(&self, share: &ShareRecord, quota: ShareQuota) -> Stored<bool>;
+    async fn shares(&self, ids: &[&str]) -> Stored<Vec<ShareRecord>>;
+    /// The prefixes are so long that each is that of one id at most.
+    async fn shares_starting_with(&self, prefixes: &[&str]) -> Stored<Vec<ShareRecord>>;
     async fn shares_of(&self, creator_id: &str) -> Stored<Vec<ShareRecord>>;
     async fn delete_share(&self, creator_id: &str, id: &str) -> Stored<bool>;
 
@@ -114,13 +126,18 @@ pub trait Directory: Send + Sync + 'static {
 /// The records that come and go.
 #[async_trait]
 pub trait SessionStore: Send + Sync + 'static {
-    async fn insert_session(&self, session: &SessionRecord) -> Stored<()>;
+    /// Ends those that were refreshed longest ago, so that the account has at most `most`.
+    async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()>;
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>>;
-    /// Stores `next` only if the session is there, at the generation before it.
-    async fn advance_session(&self, next: &SessionRecord) -> Stored<bool>;
+    /// Stores `next` only if the session is there, at the generation `from`.
+    async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool>;
+    /// Puts `before` back if the session is `after`. It waits for an advance that is under way.
+    async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()>;
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>>;
     async fn delete_session(&self, account_id: &str, id: &str) -> Stored<bool>;
     async fn delete_sessions_of(&self, account_id: &str, except: Option<&str>) -> Stored<()>;
+    /// Works in many steps, and may spare a session that starts meanwhile.
+    async fn delete_all_sessions(&self) -> Stored<()>;
 
     async fn put_once(&self, key: &str, value: &str, now: Millis, expires_at: Millis)
     -> Stored<()>;
@@ -130,6 +147,8 @@ pub trait SessionStore: Send + Sync + 'static {
     /// Counts an event, and gives the count and when it starts over. `expires_at` applies if the
     /// count starts now.
     async fn count(&self, key: &str, now: Millis, expires_at: Millis) -> Stored<(i64, Millis)>;
+    /// Takes one event back, if the count is still the one that starts over at `expires_at`.
+    async fn uncount(&self, key: &str, expires_at: Millis) -> Stored<()>;
 
     async fn sweep_sessions(&self, now: Millis) -> Stored<u64>;
 }

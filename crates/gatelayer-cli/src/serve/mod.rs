@@ -3,6 +3,7 @@
 mod server;
 
 use std::net::SocketAddr;
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -47,7 +48,7 @@ pub(crate) struct Serve {
     /// The key file, which is made at the first start
     #[arg(long, value_name = "FILE", default_value = "gatelayer.keys")]
     keys: PathBuf,
-    /// Have the database accept these keys in place of lost ones, which signs everyone out
+    /// Have the database accept new keys in place of lost ones, which signs everyone out
     #[arg(long)]
     replace_keys: bool,
     /// smtps://… or smtp://…, for sign-in by e-mail
@@ -74,6 +75,12 @@ pub(crate) struct Serve {
     /// How long a spent refresh token still yields the current one
     #[arg(long, value_name = "SECONDS", default_value_t = 30)]
     refresh_grace: u64,
+    /// The most sessions that an account has; one more ends the one that was refreshed longest ago
+    #[arg(long, value_name = "NUMBER", default_value = "500")]
+    max_sessions: NonZeroU32,
+    /// The largest response head that the proxy in front takes; larger rights travel by reference
+    #[arg(long, value_name = "BYTES", default_value_t = 4096)]
+    max_response_head: usize,
     /// The `aud` of access tokens
     #[arg(long, value_name = "NAME", default_value = "gatelayer")]
     audience: String,
@@ -109,6 +116,8 @@ impl Serve {
         .access_lifetime(Duration::from_secs(self.access_ttl))
         .refresh_lifetime(Duration::from_secs(self.refresh_ttl))
         .refresh_grace(Duration::from_secs(self.refresh_grace))
+        .max_sessions(self.max_sessions)
+        .max_response_head_bytes(self.max_response_head)
         .store(SqlStore::open(&self.database).await?);
         if let Some(url) = &self.valkey {
             builder = builder.sessions_in(Valkey::connect(url).await?);
@@ -120,8 +129,8 @@ impl Serve {
     }
 
     fn router(&self, accounts: &Accounts) -> Fallible<Router> {
-        let browser =
-            self.browser_routes(accounts)?.behind(TrustedProxies::new(&self.trusted_proxies)?);
+        let proxies = TrustedProxies::new(&self.trusted_proxies)?;
+        let browser = self.browser_routes(accounts)?.behind(proxies.clone());
         let keys = ([(CONTENT_TYPE, "application/json")], accounts.access_keys().to_jwks());
         // Enough of a discovery document for `Issuer::discover` to find the keys.
         let discovery = Json(
@@ -141,7 +150,7 @@ impl Serve {
         let service = accounts
             .service_routes(&key)
             .map_err(|error| format!("GATELAYER_SERVICE_KEY: {error}"))?;
-        Ok(router.nest_service("/api/service", GuardLayer::new(service).endpoint()))
+        Ok(router.nest_service("/api/service", GuardLayer::new(service.behind(proxies)).endpoint()))
     }
 
     fn browser_routes(&self, accounts: &Accounts) -> Fallible<BrowserRoutes> {

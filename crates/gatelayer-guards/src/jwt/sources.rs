@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use gatelayer_core::{Refusal, Request};
 
 use crate::SameOrigin;
-use crate::authorization::{MAX_CREDENTIAL_BYTES, check_length, credentials_for};
+use crate::authorization::{MAX_CREDENTIAL_BYTES, check_length, credentials_for, distinct_cookies};
 
 #[derive(Clone)]
 pub(super) struct Sources {
@@ -56,6 +56,17 @@ impl Sources {
         };
         check_length(&found.token, self.max_bytes)?;
         Ok(found)
+    }
+
+    pub(super) fn find_each(&self, request: &Request<'_>) -> Result<Vec<String>, Refusal> {
+        match (self.find(request), &self.cookie) {
+            (Err(refusal), Some(name)) if refusal.reason() == "repeated_cookie" => {
+                let _ = self.same_origin.decide(request)?;
+                let values = distinct_cookies(request, name)?.into_iter();
+                Ok(values.filter(|value| value.len() <= self.max_bytes).map(Into::into).collect())
+            }
+            (found, _) => Ok(vec![String::from_utf8_lossy(&found?.token).into_owned()]),
+        }
     }
 
     fn in_cookie<'a>(&self, request: &Request<'a>) -> Result<&'a [u8], Refusal> {

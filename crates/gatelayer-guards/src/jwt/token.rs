@@ -201,11 +201,10 @@ impl JwtToken {
         })
     }
 
-    /// The request's token, unverified.
+    /// The request's token, unverified, or each value of a cookie that has several.
     #[doc(hidden)]
-    pub fn find_in(&self, request: &Request<'_>) -> Result<String, Refusal> {
-        let found = self.0.sources.find(request).map_err(bearer_challenge)?;
-        Ok(String::from_utf8_lossy(&found.token).into_owned())
+    pub fn find_in(&self, request: &Request<'_>) -> Result<Vec<String>, Refusal> {
+        self.0.sources.find_each(request).map_err(bearer_challenge)
     }
 
     /// Verifies a token that came some other way, such as in a WebSocket message.

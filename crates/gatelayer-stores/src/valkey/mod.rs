@@ -57,8 +57,8 @@ impl Valkey {
         let was_open = cell.initialized();
         let result = within(STORE_TIMEOUT, async {
             match self.run_on(&cell, script).await {
-                // It was closed while idle. Should a script run twice after all, each of ours then
-                // refuses more, never less.
+                // It was closed while idle. Should a script run twice after all, the worst is that
+                // a mail or a guess is counted wrongly.
                 Err(error) if was_open && error.is_connection_dropped() => {
                     cell = self.replace(&cell);
                     self.run_on(&cell, script).await

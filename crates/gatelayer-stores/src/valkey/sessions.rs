@@ -1,9 +1,12 @@
 //! A session is a hash, `session:<id>`, and each account has a sorted set of its sessions' ids by
 //! expiry, `sessions:<account id>`. Every key expires by itself.
 
+use std::num::NonZeroU32;
+
 use async_trait::async_trait;
 use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
 use gatelayer_core::StoreError;
+use redis::{FromRedisValue, ScriptInvocation};
 
 use super::{Valkey, script};
 use crate::GIVE_UP_AFTER;
@@ -12,48 +15,75 @@ fn parse(record: &str) -> Stored<SessionRecord> {
     serde_json::from_str(record).map_err(StoreError::new)
 }
 
-impl Valkey {
-    /// Generation 0 is a new session; any other must follow the stored one.
-    async fn write_session(&self, session: &SessionRecord) -> Stored<bool> {
-        // By the server's own clock, so that one that stalls does not run the write when it wakes.
-        let now: i64 = self
-            .run(&script!(
-                "local time = redis.call('TIME') return time[1] * 1000 + math.floor(time[2] / 1000)"
-            ))
-            .await?;
-        let mut script = script!(
+fn to_text(session: &SessionRecord) -> Stored<String> {
+    serde_json::to_string(session).map_err(StoreError::new)
+}
+
+/// A script for [`Valkey::run_in_time`].
+macro_rules! timely_script {
+    ($code:literal) => {
+        script!(concat!(
             "local time = redis.call('TIME')
-             if time[1] * 1000 + time[2] / 1000 > tonumber(ARGV[7]) then return redis.error_reply('too late') end
-             local generation, life = tonumber(ARGV[2]), tonumber(ARGV[6])
-             if generation > 0 and tonumber(redis.call('HGET', KEYS[1], 'generation')) ~= generation - 1 then
-                 return 0
-             end
-             redis.call('HSET', KEYS[1], 'generation', ARGV[2], 'record', ARGV[3])
-             redis.call('PEXPIRE', KEYS[1], ARGV[6])
+             if time[1] * 1000 + time[2] / 1000 > tonumber(ARGV[#ARGV]) then return redis.error_reply('too late') end
+             ",
+            $code
+        ))
+    };
+}
+
+/// What must be stored for a session to be written.
+enum Expected<'a> {
+    Nothing { most: NonZeroU32 },
+    Generation(i64),
+    Record(&'a SessionRecord),
+}
+
+impl Valkey {
+    /// Adds a deadline by the server's own clock, so that one that stalls does not run the write
+    /// when it wakes.
+    async fn run_in_time<T: FromRedisValue>(&self, script: &mut ScriptInvocation<'_>) -> Stored<T> {
+        let clock = script!(
+            "local time = redis.call('TIME') return time[1] * 1000 + math.floor(time[2] / 1000)"
+        );
+        let now: i64 = self.run(&clock).await?;
+        self.run(script.arg(now + GIVE_UP_AFTER.as_millis() as i64)).await
+    }
+
+    async fn write_session(&self, session: &SessionRecord, expected: Expected<'_>) -> Stored<bool> {
+        let mut script = timely_script!(
+            "local id, record, life, field, expected = ARGV[1], ARGV[3], ARGV[6], ARGV[7], ARGV[8]
+             if redis.call('HGET', KEYS[1], 'record') == record then return 1 end
+             if field ~= '' and redis.call('HGET', KEYS[1], field) ~= expected then return 0 end
              redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', ARGV[4])
-             redis.call('ZADD', KEYS[2], ARGV[5], ARGV[1])
-             if redis.call('PTTL', KEYS[2]) < life then redis.call('PEXPIRE', KEYS[2], ARGV[6]) end
+             if field == '' then
+                 for _, oldest in ipairs(redis.call('ZRANGE', KEYS[2], 0, -tonumber(expected))) do
+                     redis.call('DEL', ARGV[9] .. oldest)
+                     redis.call('ZREM', KEYS[2], oldest)
+                 end
+             end
+             redis.call('HSET', KEYS[1], 'generation', ARGV[2], 'record', record)
+             redis.call('PEXPIRE', KEYS[1], life)
+             redis.call('ZADD', KEYS[2], ARGV[5], id)
+             if redis.call('PTTL', KEYS[2]) < tonumber(life) then redis.call('PEXPIRE', KEYS[2], life) end
              return 1"
         );
-        script
-            .key(Self::key("session", &session.id))
-            .key(Self::key("sessions", &session.account_id));
-        script
-            .arg(&session.id)
-            .arg(session.generation)
-            .arg(serde_json::to_string(session).map_err(StoreError::new)?);
-        script
-            .arg(session.rotated_at)
-            .arg(session.expires_at)
-            .arg(session.expires_at - session.rotated_at);
-        self.run(script.arg(now + GIVE_UP_AFTER.as_millis() as i64)).await
+        let SessionRecord { id, account_id, generation, rotated_at, expires_at, .. } = session;
+        script.key(Self::key("session", id)).key(Self::key("sessions", account_id));
+        script.arg(id).arg(generation).arg(to_text(session)?);
+        script.arg(rotated_at).arg(expires_at).arg(expires_at - rotated_at);
+        match expected {
+            Expected::Nothing { most } => script.arg("").arg(most.get()),
+            Expected::Generation(generation) => script.arg("generation").arg(generation),
+            Expected::Record(record) => script.arg("record").arg(to_text(record)?),
+        };
+        self.run_in_time(script.arg(Self::key("session", ""))).await
     }
 }
 
 #[async_trait]
 impl SessionStore for Valkey {
-    async fn insert_session(&self, session: &SessionRecord) -> Stored<()> {
-        self.write_session(session).await.map(drop)
+    async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
+        self.write_session(session, Expected::Nothing { most }).await.map(drop)
     }
 
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>> {
@@ -62,8 +92,12 @@ impl SessionStore for Valkey {
         record.as_deref().map(parse).transpose()
     }
 
-    async fn advance_session(&self, next: &SessionRecord) -> Stored<bool> {
-        self.write_session(next).await
+    async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
+        self.write_session(next, Expected::Generation(from)).await
+    }
+
+    async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()> {
+        self.write_session(before, Expected::Record(after)).await.map(drop)
     }
 
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>> {
@@ -115,6 +149,29 @@ impl SessionStore for Valkey {
         .await
     }
 
+    async fn delete_all_sessions(&self) -> Stored<()> {
+        let mut cursor = String::from("0");
+        loop {
+            let mut script = script!(
+                "local page = redis.call('SCAN', ARGV[1], 'MATCH', ARGV[2] .. '*', 'COUNT', 1000)
+                 for _, key in ipairs(page[2]) do
+                     local record = redis.call('HGET', key, 'record')
+                     if record then
+                         local session = cjson.decode(record)
+                         redis.call('ZREM', ARGV[3] .. session.account_id, session.id)
+                         redis.call('DEL', key)
+                     end
+                 end
+                 return page[1]"
+            );
+            script.arg(&cursor).arg(Self::key("session", "")).arg(Self::key("sessions", ""));
+            cursor = self.run(&script).await?;
+            if cursor == "0" {
+                return Ok(());
+            }
+        }
+    }
+
     async fn put_once(
         &self,
         key: &str,
@@ -140,25 +197,33 @@ impl SessionStore for Valkey {
     }
 
     async fn take_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {
-        let mut script = script!(
+        let mut script = timely_script!(
             "local ticket = redis.call('HMGET', KEYS[1], 'body', 'expires_at')
              return redis.call('DEL', KEYS[1]) == 1 and ticket"
         );
-        self.run(script.key(Self::key("ticket", key))).await
+        self.run_in_time(script.key(Self::key("ticket", key))).await
     }
 
     async fn count(&self, key: &str, now: Millis, expires_at: Millis) -> Stored<(i64, Millis)> {
-        let mut script = script!(
+        let mut script = timely_script!(
             "if (tonumber(redis.call('HGET', KEYS[1], 'expires_at')) or 0) <= tonumber(ARGV[1]) then
                  redis.call('HSET', KEYS[1], 'uses', 0, 'expires_at', ARGV[2])
                  redis.call('PEXPIRE', KEYS[1], ARGV[3])
              end
              return {redis.call('HINCRBY', KEYS[1], 'uses', 1), redis.call('HGET', KEYS[1], 'expires_at')}"
         );
-        self.run(
+        self.run_in_time(
             script.key(Self::key("ticket", key)).arg(now).arg(expires_at).arg(expires_at - now),
         )
         .await
+    }
+
+    async fn uncount(&self, key: &str, expires_at: Millis) -> Stored<()> {
+        let mut script = script!(
+            "local count = redis.call('HMGET', KEYS[1], 'uses', 'expires_at')
+             if count[2] == ARGV[1] and tonumber(count[1]) > 0 then redis.call('HINCRBY', KEYS[1], 'uses', -1) end"
+        );
+        self.run(script.key(Self::key("ticket", key)).arg(expires_at)).await
     }
 
     async fn sweep_sessions(&self, _now: Millis) -> Stored<u64> {

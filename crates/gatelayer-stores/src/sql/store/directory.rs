@@ -1,11 +1,13 @@
 use async_trait::async_trait;
 use gatelayer_accounts::AccountChange;
 use gatelayer_accounts::store::{
-    AccountRecord, Directory, DocumentKey, Login, Millis, ShareRecord, Stored,
+    AccountRecord, Directory, DocumentKey, Login, Millis, ShareQuota, ShareRecord, Stored,
 };
+use sqlx::AssertSqlSafe;
 
 use super::{Fields, SqlStore, params};
 use crate::sql::cell::Param;
+use crate::sql::connection::Statement;
 
 macro_rules! with_account_columns {
     ($before:literal, $after:literal) => {
@@ -144,32 +146,39 @@ impl Directory for SqlStore {
         self.execute(sql, params![key.kind, key.name]).await.map(drop)
     }
 
-    async fn insert_share(&self, share: &ShareRecord) -> Stored<()> {
-        let sql =
-            with_share_columns!("INSERT INTO gatelayer_shares (", ") VALUES ($1, $2, $3, $4, $5)");
-        self.execute(
-            sql,
-            params![
-                &share.id,
-                &share.creator_id,
-                &share.rights,
-                share.created_at,
-                share.expires_at
-            ],
-        )
-        .await
-        .map(drop)
+    async fn insert_share(&self, share: &ShareRecord, quota: ShareQuota) -> Stored<bool> {
+        let sql = with_share_columns!(
+            "INSERT INTO gatelayer_shares (",
+            ") SELECT $1, $2, $3, $4, $5 WHERE (
+                 SELECT COUNT(*) < $6 AND COALESCE(SUM(octet_length(rights)), 0) <= $7
+                 FROM gatelayer_shares WHERE creator_id = $2
+             ) RETURNING 1"
+        );
+        let ShareRecord { id, creator_id, rights, created_at, expires_at } = share;
+        let (count, room) = (i64::from(quota.count), i64::from(quota.bytes) - rights.len() as i64);
+        let params = params![id, creator_id, rights, *created_at, *expires_at, count, room];
+        self.execute_alone(creator_id, vec![Statement::new(sql, params)]).await
     }
 
-    async fn share(&self, id: &str) -> Stored<Option<ShareRecord>> {
-        Ok(self
-            .read(
-                with_share_columns!("SELECT", "FROM gatelayer_shares WHERE id = $1"),
-                params![id],
-                share,
+    async fn shares(&self, ids: &[&str]) -> Stored<Vec<ShareRecord>> {
+        let places: Vec<_> = (1..=ids.len()).map(|n| format!("${n}")).collect();
+        let select = with_share_columns!("SELECT", "FROM gatelayer_shares");
+        let sql = format!("{select} WHERE id IN ({})", places.join(", "));
+        self.read(AssertSqlSafe(sql), ids.iter().map(|&id| id.into()).collect(), share).await
+    }
+
+    async fn shares_starting_with(&self, prefixes: &[&str]) -> Stored<Vec<ShareRecord>> {
+        // `LIKE` cannot use the index under most collations. In all, an id sorts just after its prefix.
+        let select = with_share_columns!("SELECT", "FROM gatelayer_shares");
+        let one = |n| {
+            format!(
+                "SELECT * FROM ({select} WHERE id >= ${n} ORDER BY id LIMIT 4) AS near
+                 WHERE substr(id, 1, length(${n})) = ${n}"
             )
-            .await?
-            .pop())
+        };
+        let sql = (1..=prefixes.len()).map(one).collect::<Vec<_>>().join(" UNION ALL ");
+        self.read(AssertSqlSafe(sql), prefixes.iter().map(|&start| start.into()).collect(), share)
+            .await
     }
 
     async fn shares_of(&self, creator_id: &str) -> Stored<Vec<ShareRecord>> {

@@ -4,6 +4,7 @@ mod sessions;
 
 use gatelayer_accounts::store::{Millis, Stored};
 use gatelayer_core::{SetupError, StoreError};
+use gatelayer_guards::sql::Dialect;
 use sqlx::{AssertSqlSafe, SqlSafeStr};
 
 use super::Database;
@@ -67,6 +68,21 @@ impl SqlStore {
     /// Whether the statement returned a row.
     async fn execute(&self, sql: &'static str, params: Vec<Param>) -> Stored<bool> {
         Ok(self.write(sql, params, |_| Ok(())).await?.is_some())
+    }
+
+    /// Runs statements that count an account's records, while no others do. Gives whether the last
+    /// returned a row.
+    async fn execute_alone(
+        &self,
+        account_id: &str,
+        mut statements: Vec<Statement>,
+    ) -> Stored<bool> {
+        // SQLite has one writer at a time.
+        if self.writer.dialect() == Dialect::Postgres {
+            let lock = "SELECT 1 FROM gatelayer_accounts WHERE id = $1 FOR UPDATE";
+            statements.insert(0, Statement::new(lock, params![account_id]));
+        }
+        Ok(!self.writer.write(statements).await?.is_empty())
     }
 
     async fn sweep(&self, table: &'static str, key: &'static str, now: Millis) -> Stored<u64> {

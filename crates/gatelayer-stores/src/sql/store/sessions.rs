@@ -1,8 +1,12 @@
+use std::num::NonZeroU32;
+
 use async_trait::async_trait;
 use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
 use gatelayer_core::StoreError;
 
-use super::{Fields, SqlStore, params};
+use super::{Fields, SWEEP_BATCH, SqlStore, params};
+use crate::sql::cell::Param;
+use crate::sql::connection::Statement;
 
 macro_rules! with_columns {
     ($before:literal, $after:literal) => {
@@ -27,32 +31,51 @@ fn session(mut row: Fields) -> Stored<SessionRecord> {
     })
 }
 
-impl SqlStore {
-    /// Runs a statement whose parameters are the session's columns, in order.
-    async fn write_session(&self, sql: &'static str, s: &SessionRecord) -> Stored<bool> {
-        let spent_at = serde_json::to_string(&s.spent_at).map_err(StoreError::new)?;
-        let params = params![
-            &s.id,
-            &s.account_id,
-            s.generation,
-            &s.role,
-            s.created_at,
-            s.rotated_at,
-            s.expires_at,
-            &spent_at
-        ];
-        self.execute(sql, params).await
-    }
+/// The session's columns in order, and then `more`.
+fn columns(s: &SessionRecord, more: impl IntoIterator<Item = i64>) -> Stored<Vec<Param>> {
+    let spent_at = serde_json::to_string(&s.spent_at).map_err(StoreError::new)?;
+    let mut params = params![
+        &s.id,
+        &s.account_id,
+        s.generation,
+        &s.role,
+        s.created_at,
+        s.rotated_at,
+        s.expires_at,
+        &spent_at
+    ];
+    params.extend(more.into_iter().map(Param::from));
+    Ok(params)
+}
+
+macro_rules! update_where {
+    ($condition:literal) => {
+        concat!(
+            "UPDATE gatelayer_sessions
+             SET generation = $3, role = $4, created_at = $5, rotated_at = $6, expires_at = $7, spent_at = $8
+             WHERE id = $1 AND account_id = $2 AND (",
+            $condition,
+            ") RETURNING 1"
+        )
+    };
 }
 
 #[async_trait]
 impl SessionStore for SqlStore {
-    async fn insert_session(&self, session: &SessionRecord) -> Stored<()> {
-        let sql = with_columns!(
+    async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
+        let make_room = "DELETE FROM gatelayer_sessions WHERE id IN (
+                             SELECT id FROM gatelayer_sessions WHERE account_id = $1
+                             ORDER BY rotated_at DESC, id DESC LIMIT $2 OFFSET $3)";
+        let insert = with_columns!(
             "INSERT INTO gatelayer_sessions (",
             ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8)"
         );
-        self.write_session(sql, session).await.map(drop)
+        let others = i64::from(most.get()) - 1;
+        let statements = vec![
+            Statement::new(make_room, params![&session.account_id, SWEEP_BATCH as i64, others]),
+            Statement::new(insert, columns(session, [])?),
+        ];
+        self.execute_alone(&session.account_id, statements).await.map(drop)
     }
 
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>> {
@@ -66,11 +89,14 @@ impl SessionStore for SqlStore {
             .pop())
     }
 
-    async fn advance_session(&self, next: &SessionRecord) -> Stored<bool> {
-        let sql = "UPDATE gatelayer_sessions
-                   SET generation = $3, role = $4, created_at = $5, rotated_at = $6, expires_at = $7, spent_at = $8
-                   WHERE id = $1 AND account_id = $2 AND generation = $3 - 1 RETURNING 1";
-        self.write_session(sql, next).await
+    async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
+        self.execute(update_where!("generation = $9"), columns(next, [from])?).await
+    }
+
+    async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()> {
+        // The first test changes nothing. It makes this wait for a commit that is still under way.
+        let sql = update_where!("generation = $3 OR generation = $9 AND rotated_at = $10");
+        self.execute(sql, columns(before, [after.generation, after.rotated_at])?).await.map(drop)
     }
 
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>> {
@@ -93,6 +119,21 @@ impl SessionStore for SqlStore {
     async fn delete_sessions_of(&self, account_id: &str, except: Option<&str>) -> Stored<()> {
         let sql = "DELETE FROM gatelayer_sessions WHERE account_id = $1 AND id <> $2";
         self.execute(sql, params![account_id, except.unwrap_or_default()]).await.map(drop)
+    }
+
+    async fn delete_all_sessions(&self) -> Stored<()> {
+        let next_ids = "SELECT id FROM gatelayer_sessions WHERE id > $1 ORDER BY id LIMIT $2";
+        let delete = "DELETE FROM gatelayer_sessions WHERE id > $1 AND id <= $2";
+        let mut done = String::new();
+        while let Some(last) = self
+            .read(next_ids, params![&done, SWEEP_BATCH as i64], |mut row| row.text())
+            .await?
+            .pop()
+        {
+            self.execute(delete, params![&done, &last]).await?;
+            done = last;
+        }
+        Ok(())
     }
 
     async fn put_once(
@@ -129,6 +170,12 @@ impl SessionStore for SqlStore {
             })
             .await?;
         counted.ok_or_else(|| StoreError::new("the database did not count"))
+    }
+
+    async fn uncount(&self, key: &str, expires_at: Millis) -> Stored<()> {
+        let sql =
+            "UPDATE gatelayer_tickets SET uses = uses - 1 WHERE name = $1 AND expires_at = $2";
+        self.execute(sql, params![key, expires_at]).await.map(drop)
     }
 
     async fn sweep_sessions(&self, now: Millis) -> Stored<u64> {
