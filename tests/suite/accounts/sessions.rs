@@ -127,14 +127,7 @@ async fn sessions_expire_and_are_removed(host: &Host, backend: &Backend) {
 
 async fn a_password_login_starts_a_session(host: &Host, backend: &Backend) {
     let store = SlowStore::new();
-    let world =
-        World::with(host, backend.builder().await.password_users(store.clone()), |accounts| {
-            let login = accounts.password_login().unwrap();
-            App::new()
-                .endpoint("/api/auth/login", login.clone())
-                .endpoint("/token", login.tokens_in_body())
-        })
-        .await;
+    let world = with_password_users(host, backend.builder().await, &store).await;
     let (browser, right) = (Browser::default(), "username=ann&password=ann-password");
     browser.send(world.auth("POST", "/login").form("username=ann&password=x")).await.is(401);
     browser

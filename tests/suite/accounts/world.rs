@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 use gatelayer::ManualClock;
@@ -99,6 +100,20 @@ pub(crate) async fn login(app: &Client, identifier: &str) -> Member {
     )
 }
 
+pub(crate) async fn with_password_users(
+    host: &Host,
+    builder: AccountsBuilder,
+    users: &Arc<SlowStore>,
+) -> World {
+    World::with(host, builder.password_users(users.clone()), |accounts| {
+        let login = accounts.password_login().unwrap();
+        App::new()
+            .endpoint("/api/auth/login", login.clone())
+            .endpoint("/token", login.tokens_in_body())
+    })
+    .await
+}
+
 impl World {
     pub(crate) async fn new(host: &Host, backend: &Backend) -> Self {
         Self::with(host, backend.builder().await, |_| App::new()).await
@@ -142,10 +157,20 @@ impl World {
 
     /// A member whose role, named after them, has these rights.
     pub(crate) async fn member(&self, name: &str, rights: Value) -> Member {
-        let first = register(&self.app, name).await;
+        self.give_role(name, rights, &register(&self.app, name).await).await
+    }
+
+    /// The same for one of the [password users](with_password_users).
+    pub(crate) async fn password_member(&self, name: &str, rights: Value) -> Member {
+        let form = format!("username={name}&password={name}-password");
+        let first = Member::from(&self.app.post("/token").form(&form).await.is(200));
+        self.give_role(name, rights, &first).await
+    }
+
+    async fn give_role(&self, name: &str, rights: Value, member: &Member) -> Member {
         self.put(&format!("/roles/{name}"), rights).await;
-        self.patch(&first.id, json!({ "role": name })).await;
-        Member::from(&refresh(&self.app, &first.refresh).await.is(200))
+        self.patch(&member.id, json!({ "role": name })).await;
+        Member::from(&refresh(&self.app, &member.refresh).await.is(200))
     }
 
     /// The id and the token of a new share.

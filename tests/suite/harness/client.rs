@@ -168,6 +168,12 @@ impl Reply {
             .into()
     }
 
+    /// The length of the status line and the headers, as they were sent.
+    pub(crate) fn head_bytes(&self) -> usize {
+        let lines = self.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4);
+        "HTTP/1.1 200 OK\r\n\r\n".len() + lines.sum::<usize>()
+    }
+
     pub(crate) fn all(&self, name: &str) -> Vec<&str> {
         self.headers.get_all(name).iter().map(|value| value.to_str().unwrap()).collect()
     }

@@ -53,11 +53,10 @@ impl Lock {
 
     pub(crate) async fn release(self) {
         let rollback = raw_sql("ROLLBACK");
-        match self {
-            Self::Sqlite(mut connection) => drop(rollback.execute(&mut connection).await.unwrap()),
-            Self::Postgres(mut connection) => {
-                drop(rollback.execute(&mut connection).await.unwrap())
-            }
-        }
+        let rolled_back = match self {
+            Self::Sqlite(mut connection) => rollback.execute(&mut connection).await.is_ok(),
+            Self::Postgres(mut connection) => rollback.execute(&mut connection).await.is_ok(),
+        };
+        assert!(rolled_back);
     }
 }

@@ -1,4 +1,6 @@
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use gatelayer::StoreError;
 use gatelayer::accounts::signin::{
@@ -9,7 +11,11 @@ use serde_json::json;
 use super::*;
 use crate::accounts::contract;
 
-contract!(a_link_works_once_and_for_ten_minutes, mails_are_limited_and_cancel_nothing);
+contract!(
+    a_link_works_once_and_for_ten_minutes,
+    mails_are_limited_and_cancel_nothing,
+    only_mails_that_were_sent_count
+);
 
 /// Keeps each mail's address and text.
 #[derive(Clone, Default)]
@@ -97,6 +103,80 @@ async fn mails_are_limited_and_cancel_nothing(host: &Host, backend: &Backend) {
     confirm(&world.app, &code).await.is(200);
     world.wait(600);
     ask(&other, "ann@example.com").await.is(202);
+}
+
+/// An outbox that takes its time, and can be down.
+#[derive(Clone, Default)]
+struct Relay {
+    outbox: Outbox,
+    begun: Arc<AtomicUsize>,
+    is_down: Arc<AtomicBool>,
+}
+
+impl Mailer for Relay {
+    async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
+        self.begun.fetch_add(1, SeqCst);
+        if self.is_down.load(SeqCst) {
+            return Err(StoreError::new("down"));
+        }
+        tokio::time::sleep(Duration::from_millis(500)).await;
+        self.outbox.send(mail).await
+    }
+}
+
+async fn only_mails_that_were_sent_count(host: &Host, backend: &Backend) {
+    let relay = Relay::default();
+    let world = world(host, backend, SignIn::new().mailer(relay.clone())).await;
+    relay.is_down.store(true, SeqCst);
+    for _ in 0..25 {
+        ask(&world.app, "ann@example.com").await.refused(503, "mail_failed");
+    }
+    relay.is_down.store(false, SeqCst);
+    relay.begun.store(0, SeqCst);
+    for n in 1..=5 {
+        let sending = eventually(async || relay.begun.load(SeqCst) == n);
+        ask(&world.app, "ann@example.com").hang_up_at(sending).await;
+    }
+    eventually(async || relay.outbox.0.lock().unwrap().len() == 5).await;
+    ask(&world.app, "ann@example.com").await.refused(429, "too_many_mails");
+    confirm(&world.app, &relay.outbox.last_code()).await.is(200);
+}
+
+#[test]
+fn a_link_is_not_spent_by_a_fault() {
+    on_both(async |host| {
+        let (outbox, folder) = (Outbox::default(), tempfile::tempdir().unwrap());
+        let (url, ways) = (sqlite_url(&folder), SignIn::new().mailer(outbox.clone()));
+        let world = World::with(host, crate::accounts::in_database(&url).await, |accounts| {
+            App::new().endpoint("/api/auth", accounts.browser_routes().sign_in(ways).unwrap())
+        })
+        .await;
+        let ann = world.member("ann", json!({ "createShare": true })).await;
+        let browser = Browser::with("shares", &world.share(&ann, json!({ "rights": {} })).await.1);
+        let code = outbox.code_for(&world, "bob@example.com").await;
+        run_sql(&url, "UPDATE gatelayer_shares SET rights = 'damaged'").await;
+
+        run_sql(&url, "ALTER TABLE gatelayer_sessions RENAME TO away").await;
+        browser.send(confirm(&world.app, &code)).await.is(503);
+        run_sql(&url, "ALTER TABLE away RENAME TO gatelayer_sessions").await;
+        browser.send(confirm(&world.app, &code)).await.is(200);
+        browser.send(confirm(&world.app, &code)).await.refused(401, "link_dead");
+    });
+}
+
+#[test]
+fn a_long_return_to_leaves_less_room_for_rights() {
+    on_both(async |host| {
+        let outbox = Outbox::default();
+        let world = world(host, &Backend::Memory, SignIn::new().mailer(outbox.clone())).await;
+        world.put("/roles/default", json!({ "readableCollections": ["x".repeat(1_500)] })).await;
+        let asked =
+            json!({ "email": "ann@example.com", "return_to": format!("/{}", "é".repeat(255)) });
+        world.auth("POST", "/challenge").json(asked).await.is(202);
+        let form = format!("code={}", outbox.last_code());
+        let reply = world.auth("POST", "/challenge/complete").form(&form).await.is(303);
+        assert!(location(&reply).len() > 1_500 && reply.head_bytes() <= 3_800);
+    });
 }
 
 #[test]

@@ -312,3 +312,51 @@ async fn the_server_logs_no_secret_of_any_flow_at_trace_level() {
         assert!(!log.contains(&secret), "{secret} was logged");
     }
 }
+
+#[test]
+fn starts_and_callbacks_are_throttled_for_each_client() {
+    on_both(async |host| {
+        let flow = Flow::new(host, &Backend::Memory, Service::GitHub).await;
+        let flood = flow.world.app.uncompared().at(2);
+        for (path, status) in [("/api/auth/signin/start/p", 302), ("/api/auth/complete/p", 400)] {
+            for _ in 0..300 {
+                flood.get(path).await.is(status);
+            }
+            assert_eq!(flood.get(path).await.is(429).all("retry-after"), ["60"]);
+        }
+        flow.open(&flow.callback("").await).await.is(302);
+        flow.world.wait(60);
+        flood.get("/api/auth/signin/start/p").await.is(302);
+    });
+}
+
+#[test]
+fn a_stale_twin_of_the_state_cookie_does_not_stop_a_sign_in() {
+    on_both(async |host| {
+        let flow = Flow::new(host, &Backend::Memory, Service::GitHub).await;
+        let start = flow.world.auth("GET", "/signin/start/p").await.is(302);
+        let cookie = start.all("set-cookie")[0].split(';').next().unwrap();
+        let twins = format!("{}=old; {cookie}", cookie.split_once('=').unwrap().0);
+        let callback = flow.provider.consent(location(&start));
+        flow.world.app.get(&callback).header("cookie", twins).await.is(302);
+    });
+}
+
+#[test]
+fn a_providers_network_error_goes_to_the_log_and_not_to_the_page() {
+    let logs = Logs::capture();
+    on_both(async |host| {
+        let closed = format!("http://127.0.0.1:{}", reserved_port());
+        let ways = SignIn::new().provider(Provider::openid(&closed, "a", "b").id("unreachable"));
+        let world = world(host, &Backend::Memory, ways).await;
+        for accept in ["text/html", "application/json"] {
+            let start = world.auth("GET", "/signin/start/unreachable").header("accept", accept);
+            let reply = start.await.refused(502, "provider_failed");
+            assert!(
+                !reply.text.contains("os error") && !reply.text.contains("connect"),
+                "{reply:?}"
+            );
+        }
+    });
+    assert!(logs.lines_with("start/unreachable")[0].contains("os error"));
+}

@@ -44,7 +44,9 @@ impl Postgres {
     pub(crate) async fn new_database(&self) -> String {
         static DATABASES: AtomicU16 = AtomicU16::new(0);
         let name = format!("test_{}", DATABASES.fetch_add(1, SeqCst));
-        run_sql(&self.url(), &format!("CREATE DATABASE {name}")).await;
+        // As most are, so that text does not sort by its bytes.
+        let locale = "TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'";
+        run_sql(&self.url(), &format!("CREATE DATABASE {name} {locale}")).await;
         format!("postgres://test@127.0.0.1:{}/{name}", self.port)
     }
 
