@@ -209,3 +209,30 @@ fn auth_files() -> Fallible {
     );
     Ok(())
 }
+
+#[tokio::test]
+async fn settings_for_proxies_and_limits() -> Fallible {
+    let builder = Accounts::builder("https://app.example").max_response_head_bytes(8_192);
+    let accounts = builder.max_sessions(std::num::NonZeroU32::MIN).build().await?;
+    let ways =
+        SignIn::new().provider(Provider::discord("a", "b").id("discord")).attempts_per_client(1);
+    let routes = accounts.browser_routes().sign_in(ways)?;
+    let routes = routes.behind(gatelayer::TrustedProxies::unix_socket()).boxed();
+    for expected in [302, 429] {
+        let start = http::Request::get("/api/auth/signin/start/discord");
+        let start = start.header("x-forwarded-for", "192.0.2.1").body(String::new())?;
+        assert_eq!(status(routes.clone(), start).await?, expected);
+    }
+
+    let token = accounts.register("ann").await?.tokens.access_token;
+    let twins = gatelayer::predicate(async |who, request| {
+        Ok(!who.has_unknown_permissions() && request.cookie_values("a").eq([b"1", b"2"]))
+    });
+    let guard = accounts.live_access_token().and(twins).boxed();
+    for expected in [200, 401] {
+        let request = http::Request::get("/").header("cookie", format!("a=1; a=2; access={token}"));
+        assert_eq!(status(guard.clone(), request.body(String::new())?).await?, expected);
+        accounts.end_all_sessions().await?;
+    }
+    Ok(())
+}

@@ -1,14 +1,19 @@
 //! Accounts. The scenarios named in `contract!` run against every store.
 
+mod cookies;
 mod durability;
 mod guards;
 mod guests;
+mod limits;
 mod remote;
 mod routes;
 mod server;
 mod sessions;
 mod shares;
+mod sign_out;
+mod stalls;
 mod stores;
+mod unfit_shares;
 mod world;
 
 pub(crate) use self::world::*;
