@@ -4,8 +4,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use serde_json::json;
-use sqlx::postgres::PgPoolOptions;
-use sqlx::sqlite::SqlitePoolOptions;
 
 use super::server::start;
 use super::world::*;
@@ -149,14 +147,15 @@ async fn a_stopped_store_gives_503_and_the_server_recovers() {
 }
 
 /// With no grace, a rotation that landed after its 503 would end the session.
-async fn assert_lock_is_survived(url: &str, lock: &'static str, other: impl AsyncFn(&'static str)) {
-    let folder = tempfile::tempdir().unwrap();
+async fn assert_lock_is_survived(url: &str) {
+    let (folder, lock) = (tempfile::tempdir().unwrap(), std::cell::Cell::new(None));
     let (_process, app) = start(&folder, &format!("--database {url} --refresh-grace 0"));
+    let sql = "LOCK TABLE gatelayer_sessions IN EXCLUSIVE MODE";
     assert_outage_is_survived(
         &app,
         "a",
-        async || other(lock).await,
-        async || other("ROLLBACK").await,
+        async || lock.set(Some(Lock::take(url, sql).await)),
+        async || lock.take().unwrap().release().await,
     )
     .await;
 }
@@ -164,22 +163,12 @@ async fn assert_lock_is_survived(url: &str, lock: &'static str, other: impl Asyn
 #[tokio::test]
 async fn a_locked_sqlite_file_gives_503_and_rotates_nothing() {
     let folder = tempfile::tempdir().unwrap();
-    let url = sqlite_url(&folder);
-    let other = SqlitePoolOptions::new().max_connections(1).connect_lazy(&url).unwrap();
-    assert_lock_is_survived(&url, "BEGIN IMMEDIATE", async |sql| {
-        sqlx::raw_sql(sql).execute(&other).await.map(drop).unwrap()
-    })
-    .await;
+    assert_lock_is_survived(&sqlite_url(&folder)).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL: scripts/service-tests"]
 async fn a_locked_postgres_table_gives_503_and_rotates_nothing() {
     let postgres = Postgres::new();
-    let other = PgPoolOptions::new().max_connections(1).connect_lazy(&postgres.url()).unwrap();
-    let lock = "BEGIN; LOCK TABLE gatelayer_sessions IN EXCLUSIVE MODE";
-    assert_lock_is_survived(&postgres.url(), lock, async |sql| {
-        sqlx::raw_sql(sql).execute(&other).await.map(drop).unwrap()
-    })
-    .await;
+    assert_lock_is_survived(&postgres.url()).await;
 }

@@ -16,7 +16,7 @@ async fn assert_a_stall_rotates_nothing(host: &Host, url: &str, direct_url: &str
     for n in 0..20 {
         members.push(register(&app, &n.to_string()).await);
     }
-    let lock = Lock::on(direct_url, "gatelayer_sessions", "EXCLUSIVE").await;
+    let lock = Lock::take(direct_url, "SELECT 1 FROM gatelayer_sessions FOR UPDATE").await;
     let stall = async {
         tokio::time::sleep(Duration::from_secs(5)).await;
         lock.release().await;

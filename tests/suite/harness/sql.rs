@@ -38,15 +38,15 @@ pub(crate) enum Lock {
 }
 
 impl Lock {
-    /// Stops writes to the table, which SQLite does for the whole file. `mode` is PostgreSQL's.
-    pub(crate) async fn on(url: &str, table: &str, mode: &str) -> Self {
+    /// Runs `on_postgres`, or on SQLite stops writes to the whole file.
+    pub(crate) async fn take(url: &str, on_postgres: &str) -> Self {
         if url.starts_with("sqlite") {
             let mut connection = SqliteConnection::connect(url).await.unwrap();
             raw_sql("BEGIN IMMEDIATE").execute(&mut connection).await.unwrap();
             return Self::Sqlite(connection);
         }
         let mut connection = PgConnection::connect(url).await.unwrap();
-        let lock = format!("BEGIN; LOCK TABLE {table} IN {mode} MODE");
+        let lock = format!("BEGIN; {on_postgres}");
         raw_sql(AssertSqlSafe(lock)).execute(&mut connection).await.unwrap();
         Self::Postgres(connection)
     }

@@ -16,7 +16,7 @@ fn clients_that_hang_up_leave_no_connections_behind() {
     on_both(async |host| {
         let url = postgres.new_database().await;
         let world = World::with(host, in_database(&url).await, |_| App::new()).await;
-        let lock = Lock::on(&url, "gatelayer_accounts", "ACCESS EXCLUSIVE").await;
+        let lock = Lock::take(&url, "LOCK TABLE gatelayer_accounts").await;
         let (mut most, waiting) =
             (0, format!("SELECT COUNT(*) {OTHERS} AND wait_event_type = 'Lock'"));
         for _ in 0..8 {
