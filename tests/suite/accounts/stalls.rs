@@ -1,11 +1,6 @@
 //! A store that stalls, or loses writes, makes nobody a thief.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
-
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
 
 use super::world::*;
 use crate::harness::*;
@@ -23,7 +18,7 @@ async fn assert_a_stall_rotates_nothing(host: &Host, url: &str, direct_url: &str
     };
     let (replies, ()) =
         tokio::join!(at_once(members.iter().map(|m| refresh(&app, &m.refresh))), stall);
-    // One whose reads waited for a connection may reach its write late enough to succeed.
+    // One whose reads were slow may reach its write late enough to succeed.
     let refused: Vec<_> = members.iter().zip(&replies).filter(|(_, r)| r.status == 503).collect();
     assert!(refused.len() >= 10 && refused.len() + count(&replies, 200) == 20);
     tokio::time::sleep(Duration::from_millis(500)).await;
@@ -89,44 +84,18 @@ fn a_commit_that_lands_after_its_503_is_taken_back() {
     });
 }
 
-/// Relays to a port. While `loses` is set, a connection is deaf from its first write of a session.
-async fn lossy_relay(port: u16, loses: Arc<AtomicBool>) -> u16 {
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let own_port = listener.local_addr().unwrap().port();
-    let relay = move |mut client: TcpStream, loses: Arc<AtomicBool>| async move {
-        let mut server = TcpStream::connect(("127.0.0.1", port)).await?;
-        let (mut request, mut reply, mut is_deaf) = ([0; 8_192], [0; 8_192], false);
-        loop {
-            tokio::select! {
-                Ok(length @ 1..) = client.read(&mut request) => {
-                    is_deaf |= loses.load(SeqCst) && request[..length].windows(8).any(|w| w == b"spent_at");
-                    server.write_all(&request[..length]).await?;
-                }
-                Ok(length @ 1..) = server.read(&mut reply), if !is_deaf => client.write_all(&reply[..length]).await?,
-                else => return std::io::Result::Ok(()),
-            }
-        }
-    };
-    tokio::spawn(async move {
-        while let Ok((client, _)) = listener.accept().await {
-            tokio::spawn(relay(client, loses.clone()));
-        }
-    });
-    own_port
-}
-
 #[test]
 #[ignore = "needs Valkey: scripts/service-tests"]
 fn a_rotation_whose_reply_from_valkey_is_lost_is_taken_back() {
     let server = ValkeyServer::new();
     on_both(async |host| {
-        let loses = Arc::new(AtomicBool::new(false));
-        let url = format!("redis://127.0.0.1:{}", lossy_relay(server.port, loses.clone()).await);
+        let relay = Relay::to(server.port, Duration::ZERO).await;
+        let url = format!("redis://127.0.0.1:{}", relay.port);
         let world = World::with(host, in_valkey(&url).await, |_| App::new()).await;
         let ann = register(&world.app, "ann").await;
-        loses.store(true, SeqCst);
+        relay.lose_replies_from(Some("spent_at"));
         refresh(&world.app, &ann.refresh).await.is(503);
-        loses.store(false, SeqCst);
+        relay.lose_replies_from(None);
         world.wait(60);
         refresh(&world.app, &ann.refresh).await.is(200);
     });

@@ -8,6 +8,7 @@ mod logs;
 mod on_actix;
 mod on_axum;
 mod process;
+mod relay;
 mod servers;
 mod sql;
 
@@ -17,6 +18,7 @@ pub(crate) use self::client::{Call, Client, Reply};
 pub(crate) use self::fixtures::*;
 pub(crate) use self::logs::Logs;
 pub(crate) use self::process::*;
+pub(crate) use self::relay::Relay;
 pub(crate) use self::servers::*;
 pub(crate) use self::sql::*;
 

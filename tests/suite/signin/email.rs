@@ -107,13 +107,13 @@ async fn mails_are_limited_and_cancel_nothing(host: &Host, backend: &Backend) {
 
 /// An outbox that takes its time, and can be down.
 #[derive(Clone, Default)]
-struct Relay {
+struct SlowMailer {
     outbox: Outbox,
     begun: Arc<AtomicUsize>,
     is_down: Arc<AtomicBool>,
 }
 
-impl Mailer for Relay {
+impl Mailer for SlowMailer {
     async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
         self.begun.fetch_add(1, SeqCst);
         if self.is_down.load(SeqCst) {
@@ -125,21 +125,21 @@ impl Mailer for Relay {
 }
 
 async fn only_mails_that_were_sent_count(host: &Host, backend: &Backend) {
-    let relay = Relay::default();
-    let world = world(host, backend, SignIn::new().mailer(relay.clone())).await;
-    relay.is_down.store(true, SeqCst);
+    let mailer = SlowMailer::default();
+    let world = world(host, backend, SignIn::new().mailer(mailer.clone())).await;
+    mailer.is_down.store(true, SeqCst);
     for _ in 0..25 {
         ask(&world.app, "ann@example.com").await.refused(503, "mail_failed");
     }
-    relay.is_down.store(false, SeqCst);
-    relay.begun.store(0, SeqCst);
+    mailer.is_down.store(false, SeqCst);
+    mailer.begun.store(0, SeqCst);
     for n in 1..=5 {
-        let sending = eventually(async || relay.begun.load(SeqCst) == n);
+        let sending = eventually(async || mailer.begun.load(SeqCst) == n);
         ask(&world.app, "ann@example.com").hang_up_at(sending).await;
     }
-    eventually(async || relay.outbox.0.lock().unwrap().len() == 5).await;
+    eventually(async || mailer.outbox.0.lock().unwrap().len() == 5).await;
     ask(&world.app, "ann@example.com").await.refused(429, "too_many_mails");
-    confirm(&world.app, &relay.outbox.last_code()).await.is(200);
+    confirm(&world.app, &mailer.outbox.last_code()).await.is(200);
 }
 
 #[test]

@@ -31,6 +31,28 @@ fn clients_that_hang_up_leave_no_connections_behind() {
     });
 }
 
+#[tokio::test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+async fn the_pool_recovers_from_a_stall_while_requests_keep_coming() {
+    let postgres = Postgres::new();
+    let relay = Relay::to(postgres.port, Duration::from_millis(300)).await;
+    let url = format!("postgres://test@127.0.0.1:{}/postgres", relay.port);
+    let accounts = in_database(&url).await.build().await.unwrap();
+    let (load, mut ticks) = (accounts.clone(), tokio::time::interval(Duration::from_millis(10)));
+    let load = tokio::spawn(async move {
+        for _ in 0..6_000 {
+            ticks.tick().await;
+            let accounts = load.clone();
+            tokio::spawn(async move { accounts.role("x").await });
+        }
+    });
+    relay.lose_replies_from(Some("BEGIN"));
+    tokio::time::sleep(Duration::from_secs(8)).await;
+    relay.lose_replies_from(None);
+    while accounts.role("x").await.is_err() {}
+    assert!(!load.is_finished(), "it recovered only once the requests had stopped");
+}
+
 #[test]
 #[ignore = "needs PgBouncer: scripts/service-tests"]
 fn connections_that_were_read_only_are_dropped() {

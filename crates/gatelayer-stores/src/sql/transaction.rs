@@ -1,10 +1,12 @@
 //! Runs statements within the time that a caller waits, and leaves nothing behind.
 
+use std::time::Duration;
+
 use gatelayer_core::StoreError;
 use gatelayer_guards::internal::{STORE_TIMEOUT, within};
 use gatelayer_guards::sql::Dialect;
 use tokio::sync::oneshot;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout};
 
 use super::Database;
 use super::cell::Row;
@@ -13,6 +15,9 @@ use crate::GIVE_UP_AFTER;
 
 /// A pooler may have several server connections that are as unfit as the first.
 const ATTEMPTS: usize = 3;
+/// A job that waited longer would take its connection with too little time left to use it, and
+/// after a stall so would every job behind it.
+const LONGEST_QUEUE: Duration = Duration::from_secs(2);
 
 type Rows = Result<Vec<Row>, StoreError>;
 
@@ -55,7 +60,8 @@ impl Database {
         let (reply, answer) = oneshot::channel();
         let job = Job { purpose, statements, give_up_at: Instant::now() + GIVE_UP_AFTER, reply };
         within(STORE_TIMEOUT, async {
-            let slot = self.slots.clone().acquire_owned().await.map_err(StoreError::new)?;
+            let slot = timeout(LONGEST_QUEUE, self.slots.clone().acquire_owned()).await;
+            let slot = slot.map_err(|_| late())?.map_err(StoreError::new)?;
             let database = self.clone();
             tokio::spawn(async move {
                 let rows = within(2 * STORE_TIMEOUT, database.carry_out(&job)).await;
@@ -70,8 +76,8 @@ impl Database {
         let mut attempts = 1;
         loop {
             job.check_in_time()?;
-            let connection =
-                timeout_at(job.give_up_at, self.acquire()).await.map_err(|_| late())??;
+            // Not cut short with the job: the connection that it makes serves the next one.
+            let connection = timeout(GIVE_UP_AFTER, self.acquire()).await.map_err(|_| late())??;
             match job.attempt(connection, self.dialect()).await {
                 Attempt::Done(rows) => return rows,
                 Attempt::Unfit(error) => {
@@ -91,7 +97,7 @@ impl Job {
         let in_transaction = match (dialect, self.purpose) {
             (Dialect::Postgres, _) => {
                 let begin = connection.script(self.begin_on_postgres());
-                match timeout_at(self.give_up_at, begin).await {
+                match timeout(GIVE_UP_AFTER, begin).await {
                     Ok(Ok(())) => true,
                     Ok(Err(failure)) => return Attempt::Unfit(failure.into()),
                     Err(_) => return Attempt::Unfit(late()),
@@ -156,5 +162,5 @@ impl Job {
 }
 
 fn late() -> StoreError {
-    StoreError::new(format!("the database was not reached, or was busy, for {GIVE_UP_AFTER:?}"))
+    StoreError::new("the database was not reached in time, or was busy")
 }
