@@ -40,5 +40,8 @@ fn settings_that_can_lose_a_sign_out_are_warned_of() {
     for remedy in ["appendonly yes", "appendfsync always", "maxmemory-policy noeviction"] {
         assert!(lossy.contains(remedy), "{lossy}");
     }
+    let restricted = ValkeyServer::new();
+    restricted.ask("ACL SETUSER default -scan").unwrap();
+    assert!(output_with(restricted).contains("refuses SCAN"));
     assert!(!output_with(ValkeyServer::new()).contains("WARN"));
 }

@@ -9,6 +9,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, RootCertStore};
 use tokio::net::TcpStream;
+use tokio::task::JoinSet;
 use tokio_rustls::TlsConnector;
 use url::Url;
 
@@ -19,6 +20,12 @@ pub(super) struct Endpoint {
     /// The `redis` crate's own TLS takes the process's default provider of cryptography, and panics
     /// in a build that has none or two.
     tls: Option<(TlsConnector, ServerName<'static>)>,
+}
+
+pub(super) struct Link {
+    pub(super) connection: MultiplexedConnection,
+    /// Ended when this is dropped. By itself it would wait for a silent server's replies for ever.
+    _driver: JoinSet<()>,
 }
 
 impl Endpoint {
@@ -57,21 +64,24 @@ impl Endpoint {
         Ok(Self { client, tls })
     }
 
-    pub(super) async fn connect(&self) -> RedisResult<MultiplexedConnection> {
+    pub(super) async fn connect(&self) -> RedisResult<Link> {
         let config =
             AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
         let info = self.client.get_connection_info();
         let (Some((connector, name)), ConnectionAddr::Tcp(host, port)) = (&self.tls, info.addr())
         else {
-            return self.client.get_multiplexed_async_connection_with_config(&config).await;
+            let connection =
+                self.client.get_multiplexed_async_connection_with_config(&config).await?;
+            return Ok(Link { connection, _driver: JoinSet::new() });
         };
         let stream = TcpStream::connect((&**host, *port)).await?;
         stream.set_nodelay(true)?;
         let stream = connector.connect(name.clone(), stream).await?;
         let (connection, driver) =
             MultiplexedConnection::new_with_config(info.redis_settings(), stream, config).await?;
-        tokio::spawn(driver);
-        Ok(connection)
+        let mut task = JoinSet::new();
+        task.spawn(driver);
+        Ok(Link { connection, _driver: task })
     }
 }
 

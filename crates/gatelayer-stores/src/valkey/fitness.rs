@@ -34,21 +34,38 @@ impl Valkey {
                  {'HMGET', hash, 'n'}, {'PEXPIRE', hash, 1000}, {'PTTL', hash}, {'ZADD', set, 1, 'n'},
                  {'ZCARD', set}, {'ZSCORE', set, 'n'}, {'ZRANGE', set, 0, -1},
                  {'ZREMRANGEBYSCORE', set, 0, 0}, {'ZREM', set, 'n'}, {'DEL', hash, set},
+                 {'SCAN', 0, 'COUNT', 1},
              }) do
                  local reply = redis.pcall(unpack(call))
                  if type(reply) == 'table' and reply.err then
-                     refused[#refused + 1] = call[1] .. ' (' .. reply.err .. ')'
+                     refused[#refused + 1] = {call[1], reply.err}
                  end
              end
              return refused"
         );
         script.key(Self::key("session", "probe")).key(Self::key("sessions", "probe"));
-        let cause = match self.run::<Vec<String>>(&script).await {
-            Ok(refused) if refused.is_empty() => return Ok(()),
-            Ok(refused) => format!("it refuses {}", refused.join(", ")),
-            Err(error) => format!("clusters are not supported, even of one node: {error}"),
-        };
-        Err(SetupError::new(format!("this Valkey server cannot be used: {cause}")))
+        let unfit = |cause| SetupError::new(format!("this Valkey server cannot be used: {cause}"));
+        let refused: Vec<(String, String)> = self.run(&script).await.map_err(|error| {
+            let is_cluster = error.to_string().contains("same slot");
+            unfit(if is_cluster {
+                "clusters are not supported, even of one node".into()
+            } else {
+                error.to_string()
+            })
+        })?;
+        for (command, error) in refused {
+            let needed_by = match &*command {
+                "SCAN" => "signing everyone out",
+                "ZCARD" | "ZSCORE" => "a password throttle",
+                _ => return Err(unfit(format!("it refuses {command} ({error})"))),
+            };
+            tracing::warn!(
+                target: "gatelayer",
+                reason = "valkey_command_refused",
+                "Valkey refuses {command}, so {needed_by} will give 503"
+            );
+        }
+        Ok(())
     }
 
     /// Hosted servers often refuse `CONFIG`, so `INFO` is asked first.

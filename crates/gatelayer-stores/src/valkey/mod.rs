@@ -12,7 +12,7 @@ use redis::aio::MultiplexedConnection;
 use redis::{FromRedisValue, ScriptInvocation};
 use tokio::sync::OnceCell;
 
-use self::endpoint::Endpoint;
+use self::endpoint::{Endpoint, Link};
 
 /// A Valkey or Redis server, for the sessions and throttles that several processes share. It is
 /// cheap to clone, and reconnects by itself. Clusters are not supported.
@@ -24,7 +24,7 @@ pub struct Valkey {
     endpoint: Arc<Endpoint>,
     /// Replaced by an empty cell after any failure. redis's `ConnectionManager` would keep a
     /// connection that is silent, read-only after a failover, or was refused its password.
-    current: Arc<std::sync::Mutex<Arc<OnceCell<MultiplexedConnection>>>>,
+    current: Arc<std::sync::Mutex<Arc<OnceCell<Link>>>>,
 }
 
 opaque_debug!(Valkey);
@@ -73,7 +73,7 @@ impl Valkey {
 
     async fn run_on<T: FromRedisValue>(
         &self,
-        cell: &OnceCell<MultiplexedConnection>,
+        cell: &OnceCell<Link>,
         script: &ScriptInvocation<'_>,
     ) -> redis::RedisResult<T> {
         script.invoke_async(&mut self.connection(cell).await?).await
@@ -86,18 +86,12 @@ impl Valkey {
         within(STORE_TIMEOUT, async { reply.await.map_err(StoreError::new) }).await
     }
 
-    async fn connection(
-        &self,
-        cell: &OnceCell<MultiplexedConnection>,
-    ) -> redis::RedisResult<MultiplexedConnection> {
-        cell.get_or_try_init(|| self.endpoint.connect()).await.cloned()
+    async fn connection(&self, cell: &OnceCell<Link>) -> redis::RedisResult<MultiplexedConnection> {
+        Ok(cell.get_or_try_init(|| self.endpoint.connect()).await?.connection.clone())
     }
 
     /// Gives the cell to use after `failed`, which another request may have replaced already.
-    fn replace(
-        &self,
-        failed: &Arc<OnceCell<MultiplexedConnection>>,
-    ) -> Arc<OnceCell<MultiplexedConnection>> {
+    fn replace(&self, failed: &Arc<OnceCell<Link>>) -> Arc<OnceCell<Link>> {
         let mut current = lock(&self.current);
         if Arc::ptr_eq(&current, failed) {
             *current = Arc::default();
