@@ -129,6 +129,21 @@ async fn an_account_keeps_its_freshest_sessions(host: &Host, backend: &Backend) 
     refresh(app, &bob.refresh).await.is(200);
 }
 
+#[test]
+fn signing_in_again_at_the_limit_ends_no_other_devices_session() {
+    on_both(async |host| {
+        let builder = Backend::Memory.builder().await.max_sessions(2.try_into().unwrap());
+        let world = with_password_users(host, builder, &SlowStore::new()).await;
+        let (phone, laptop) = (Browser::default(), Browser::default());
+        for device in [&phone, &laptop, &laptop] {
+            world.wait(1);
+            let log_in = world.auth("POST", "/login").form("username=ann&password=ann-password");
+            device.send(log_in).await.is(200);
+        }
+        phone.send(world.auth("GET", "/me")).await.is(200);
+    });
+}
+
 #[tokio::test]
 async fn an_account_has_500_sessions_unless_told_otherwise() {
     let accounts = Backend::Memory.builder().await.build().await.unwrap();

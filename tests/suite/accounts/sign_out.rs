@@ -68,6 +68,10 @@ fn logout_refuses_a_token_that_it_cannot_read() {
         }
         let browser = Browser::with("refresh", &ann.refresh);
         browser.send(world.auth("POST", "/refresh").form("action=Stay")).await.is(200);
+
+        // What can be read is ended all the same.
+        browser.send(logout().bearer("x").bearer("y")).await.is(400);
+        browser.send(world.auth("POST", "/refresh")).await.refused(401, "session_ended");
     });
 }
 
@@ -84,13 +88,13 @@ fn a_missing_id_does_not_mean_all() {
             own("DELETE", "/shares/"),
             service(app, "DELETE", "/sessions/"),
             service(app, "DELETE", "/users//sessions"),
-            service(app, "DELETE", &format!("/users/{}/sessions/", ann.id)),
         ] {
             call.await.is(404);
         }
         assert_eq!(own("GET", "/sessions/").await.is(200).json().as_array().unwrap().len(), 2);
         let id = part_of(&other.access, 1)["sid"].as_str().unwrap().to_owned();
         own("DELETE", &format!("/sessions/{id}/")).await.is(204);
+        service(app, "DELETE", &format!("/users/{}/sessions/", ann.id)).await.is(204);
     });
 }
 

@@ -84,23 +84,21 @@ impl Accounts {
         rights_json: &str,
     ) -> Stored<String> {
         let sign = |claims: &AccessClaims| self.0.keys.access.sign(ACCESS_TYPE, claims);
-        if rights_json.len() < room {
-            claims.rights = Some(caller.rights.clone());
+        loop {
+            if rights_json.len() < room {
+                (claims.rights, claims.rights_ref) = (Some(caller.rights.clone()), None);
+                let token = sign(claims)?;
+                if token.len() <= room {
+                    return Ok(token);
+                }
+            }
+            (claims.rights, claims.rights_ref) = (None, Some(reference_to(rights_json)));
             let token = sign(claims)?;
-            if token.len() <= room {
+            if token.len() <= room || claims.shares.is_empty() {
                 return Ok(token);
             }
+            let ids = std::mem::take(&mut claims.shares);
+            claims.short_shares = ids.iter().filter_map(|id| id.get(..SHORT_ID_LENGTH)).collect();
         }
-        (claims.rights, claims.rights_ref) = (None, Some(reference_to(rights_json)));
-        let token = sign(claims)?;
-        if token.len() <= room {
-            return Ok(token);
-        }
-        claims.short_shares = claims
-            .shares
-            .drain(..)
-            .flat_map(|id| id.get(..SHORT_ID_LENGTH).map(String::from))
-            .collect();
-        sign(claims)
     }
 }

@@ -93,18 +93,20 @@ impl Accounts {
 
     pub(super) async fn open_session(&self, account: Account) -> Result<NewSession, AccountError> {
         let Refreshed { access_token, refresh_token, .. } =
-            self.begin(account.clone(), &[], TokenRoom::IN_BODY).await?;
+            self.begin(account.clone(), &[], TokenRoom::IN_BODY, &[]).await?;
         Ok(NewSession {
             account,
             tokens: Tokens { access_token, refresh_token: refresh_token.unwrap_or_default() },
         })
     }
 
+    /// `replaced` are tokens whose sessions end, before this one is counted against the limit.
     pub(crate) async fn begin(
         &self,
         account: Account,
         shares: &[ActiveShare],
         room: TokenRoom,
+        replaced: &[&str],
     ) -> Result<Refreshed, AccountError> {
         if account.disabled {
             return Err(AccountError::Disabled);
@@ -124,6 +126,7 @@ impl Accounts {
         let minted = self
             .mint_access(Some((account, &session.id)), shares, room.less(&refresh_token))
             .await?;
+        self.end_sessions_of(replaced).await?;
         self.0.sessions.insert_session(&session, self.0.settings.max_sessions).await?;
         Ok(Refreshed { refresh_token: Some(refresh_token), ..minted })
     }

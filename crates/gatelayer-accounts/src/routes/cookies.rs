@@ -112,10 +112,10 @@ impl Jar<'_> {
     ) -> Result<(Refreshed, Self), Refusal> {
         let accounts = self.accounts;
         let held = accounts.held_shares(request, &[]).await?;
-        let refreshed = accounts.begin(account, &held.shares, self.room_for_tokens()).await?;
         // No heap of stale cookies may keep anyone from signing in.
         let earlier = distinct_cookies(request, REFRESH_COOKIE).unwrap_or_default();
-        accounts.end_sessions_of(&earlier).await?;
+        let refreshed =
+            accounts.begin(account, &held.shares, self.room_for_tokens(), &earlier).await?;
         let jar = self.set_tokens(&refreshed);
         Ok((refreshed, jar))
     }

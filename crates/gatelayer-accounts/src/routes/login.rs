@@ -58,7 +58,7 @@ impl PasswordLogin {
         let account =
             accounts.find_or_create(LoginKind::Password.login(user.subject())?, None).await?;
         if self.delivery == Delivery::Body {
-            let refreshed = accounts.begin(account, &[], TokenRoom::IN_BODY).await?;
+            let refreshed = accounts.begin(account, &[], TokenRoom::IN_BODY, &[]).await?;
             return Ok(reply(&refreshed, Delivery::Body));
         }
         let (refreshed, jar) = Jar::new(accounts).sign_in(request, account).await?;

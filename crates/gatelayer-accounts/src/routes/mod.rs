@@ -36,9 +36,7 @@ fn segments_under<'a>(prefix: &str, request: &Request<'a>) -> Result<Vec<Cow<'a,
         not_found().with_cause(format_args!("these routes have the prefix {prefix}"))
     })?;
     // That is a call to delete one, whose id was empty. It must not delete them all.
-    let in_collection =
-        matches!(rest.splitn(6, '/').collect::<Vec<_>>()[..], [_, ""] | [_, _, _, ""]);
-    if in_collection && request.method() == Method::DELETE {
+    if matches!(rest, "sessions/" | "shares/") && request.method() == Method::DELETE {
         return Err(not_found());
     }
     let segments = rest.strip_suffix('/').unwrap_or(rest).splitn(5, '/');

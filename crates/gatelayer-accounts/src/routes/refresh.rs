@@ -72,19 +72,27 @@ pub(super) async fn refresh(
     Ok(jar.set_tokens(&refreshed).onto(reply(&refreshed, Delivery::Cookies)))
 }
 
-/// Ends the session of each token that is shown, and succeeds also when there is none to end.
+/// Ends the session of each token that is shown, and succeeds also when there is none to end. What
+/// cannot be read may hold a token, so it is refused, but only after the others have been ended.
 pub(super) async fn logout(accounts: &Accounts, request: &Request<'_>, limit: BodyLimit) -> Answer {
-    let posted = PostedTokens::read(request, limit).await?;
-    let bearer = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)?;
-    let mut tokens = distinct_cookies(request, REFRESH_COOKIE)?;
-    tokens.extend(distinct_cookies(request, ACCESS_COOKIE)?);
-    tokens.extend(bearer.and_then(|token| str::from_utf8(token).ok()));
-    tokens.extend(
+    let posted = PostedTokens::read(request, limit).await;
+    let in_body = posted.as_ref().map_err(Clone::clone).map(|posted| {
         [&posted.refresh_token, &posted.access_token]
             .into_iter()
             .flatten()
-            .map(|token| token.trim()),
-    );
+            .map(|t| t.trim())
+            .collect()
+    });
+    let in_header = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)
+        .map(|bearer| bearer.and_then(|token| str::from_utf8(token).ok()).into_iter().collect());
+    let shown: [Result<Vec<&str>, Refusal>; 4] = [
+        in_body,
+        in_header,
+        distinct_cookies(request, REFRESH_COOKIE),
+        distinct_cookies(request, ACCESS_COOKIE),
+    ];
+    let tokens: Vec<_> = shown.iter().flatten().flatten().copied().collect();
     accounts.end_sessions_of(&tokens).await?;
+    shown.into_iter().try_for_each(|tokens| tokens.map(drop))?;
     Ok(Jar::new(accounts).clear_session().onto(no_content()))
 }
