@@ -150,6 +150,18 @@ async fn a_full_hash_queue_is_not_the_failure_of_whom_it_turns_away() {
     attempt("ann").await.unwrap();
 }
 
+#[tokio::test]
+async fn a_full_hash_queue_does_not_tell_a_guess_that_is_waiting_in_it() {
+    let hash = PasswordHash::parse(&bcrypt::hash("right", 4).unwrap()).unwrap();
+    let passwords = with_one_worker(MemoryUsers::from_iter([User::new("ann", hash)]));
+    let attempt = async |user: &str| passwords.verify(Credentials::new(user, "right"), None).await;
+    let names = (0..300).map(|n| if n == 200 { "ann".into() } else { n.to_string() });
+    for name in names {
+        futures_util::FutureExt::now_or_never(tokio::task::unconstrained(attempt(&name)));
+    }
+    assert_eq!(attempt("ann").await.unwrap_err().reason(), "hash_queue_full");
+}
+
 #[test]
 fn a_flood_from_four_addresses_leaves_another_her_turn_at_the_hash() {
     let hash = PasswordHash::new("right").unwrap();

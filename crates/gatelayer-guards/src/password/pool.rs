@@ -80,7 +80,8 @@ impl HashPool {
         let Queue { in_flight, lanes } = &mut *lock(&self.queue);
         let is_modest = lanes.get(&network).is_none_or(|lane| lane.waiting < FAIR_SHARE);
         let room = self.size * QUEUE_PER_WORKER * if is_modest { 2 } else { 1 };
-        if in_flight.len() >= room && !in_flight.contains_key(&fingerprint) {
+        // Also for an attempt that is in flight already, or a right guess would stand out.
+        if in_flight.len() >= room {
             return Err(Refusal::unavailable("hash_queue_full")
                 .with_detail("too many passwords are waiting to be verified"));
         }
