@@ -111,6 +111,21 @@ fn a_request_must_pass_under_every_reading_of_its_path() {
 }
 
 #[test]
+fn an_optional_table_still_judges_every_reading() {
+    on_both(async |host| {
+        let login = JwtLogin::new(users(), key()).unwrap();
+        let table =
+            Routes::new().any("/admin/*", deny()).any("/login", login).otherwise(token_guard());
+        let app = host.serve(table.unwrap().optional());
+        for path in ["/admin/1", "//x/admin/1", "/x/../admin/1"] {
+            app.get(path).await.refused(403, "denied");
+        }
+        app.post("/x/../login").await.refused(400, "path_ambiguous");
+        app.get("/x/../open").await.anonymous();
+    });
+}
+
+#[test]
 fn no_spelling_reaches_a_handler_under_a_milder_rule() {
     on_both(async |host| {
         let table =

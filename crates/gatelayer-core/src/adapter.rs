@@ -130,8 +130,12 @@ pub async fn decide<H: Head + PathParams>(
 ) -> (Decision, Bytes) {
     let waiting = Waiting::default();
     let request = view(head, earlier, Some(&waiting));
+    let look = request.set_look_aside();
     let verdict = waiting.body.serve(guard.check(&request), body).await;
-    (conclude(request.unless_misjudged(verdict), &request, earlier), waiting.body.into_taken())
+    (
+        conclude(request.unless_misjudged(look, verdict), &request, earlier),
+        waiting.body.into_taken(),
+    )
 }
 
 /// For a path that a mounted guard neither answers nor refuses.

@@ -48,7 +48,8 @@ pub(crate) async fn check_part(part: &impl Guard, request: &Request<'_>) -> Verd
     if is_barred(part, request) {
         return Err(account_required());
     }
-    vetted(part, request.unless_misjudged(part.check(request).await))
+    let earlier = request.set_look_aside();
+    vetted(part, request.unless_misjudged(earlier, part.check(request).await))
 }
 
 /// [`check_part`], if it needs no waiting.

@@ -36,6 +36,9 @@ pub(crate) struct Waiting {
     looked_at_unknown_rights: OnceLock<Arc<AtomicBool>>,
 }
 
+/// Whether an enclosing guard has read unknown rights, for which it is judged when it ends.
+pub(crate) struct EarlierLook(bool);
+
 impl<'a> Request<'a> {
     /// The method.
     pub fn method(&self) -> &'a Method {
@@ -230,15 +233,29 @@ impl<'a> Request<'a> {
         identity.edit(|parts| parts.unknown_rights = Some(looked_at.cloned().unwrap_or_default()))
     }
 
-    /// A verdict that rests on rights which could not be fetched is worth nothing.
+    /// To be called before a check, with [`unless_misjudged`](Self::unless_misjudged) after it.
     #[inline]
-    pub(crate) fn unless_misjudged(&self, verdict: Verdict) -> Verdict {
-        let in_this_layer = self.waiting.and_then(|waiting| waiting.looked_at_unknown_rights.get());
-        let from_earlier = self.holder.and_then(|holder| holder.parts().unknown_rights.as_ref());
-        if in_this_layer.into_iter().chain(from_earlier).any(|flag| flag.swap(false, Relaxed)) {
+    pub(crate) fn set_look_aside(&self) -> EarlierLook {
+        EarlierLook(self.replace_look_at_unknown_rights(false))
+    }
+
+    /// A verdict is worth nothing if its check read rights that could not be fetched.
+    #[inline]
+    pub(crate) fn unless_misjudged(&self, earlier: EarlierLook, verdict: Verdict) -> Verdict {
+        if self.replace_look_at_unknown_rights(earlier.0) {
             return Err(Refusal::unavailable("rights_unresolved"));
         }
         verdict
+    }
+
+    #[inline]
+    fn replace_look_at_unknown_rights(&self, has_looked: bool) -> bool {
+        let in_this_layer = self.waiting.and_then(|waiting| waiting.looked_at_unknown_rights.get());
+        let from_earlier = self.holder.and_then(|holder| holder.parts().unknown_rights.as_ref());
+        let flags = in_this_layer.into_iter().chain(from_earlier);
+        let had_looked = flags.clone().any(|flag| flag.load(Relaxed));
+        flags.for_each(|flag| flag.store(has_looked, Relaxed));
+        had_looked
     }
 
     /// Lets the test kit's identity stand in for credentials that are absent, and for no others.

@@ -116,8 +116,9 @@ impl Outcome {
     }
 
     /// This and then `later`, whose identity replaces this one's.
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn then(mut self, later: Self) -> Self {
+    pub fn then(mut self, later: Self) -> Self {
         self.identity = later.identity.or(self.identity);
         self.absorb(later.extras);
         self

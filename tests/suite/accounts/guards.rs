@@ -204,6 +204,11 @@ fn no_guard_takes_unknown_rights_for_none() {
             let token = AccessToken::offline(
                 JwtToken::new(accounts.access_keys().clone()).audience("gatelayer"),
             );
+            let in_url = AccessToken::offline(
+                JwtToken::new(accounts.access_keys().clone())
+                    .audience("gatelayer")
+                    .accept_query("t"),
+            );
             let unless = |is_banned: fn(&Identity) -> bool| {
                 from_fn(async move |request| match is_banned(request.require_identity()?) {
                     true => Err(Refusal::forbidden("banned")),
@@ -225,7 +230,16 @@ fn no_guard_takes_unknown_rights_for_none() {
                     false => Ok(Outcome::allow()),
                 }
             });
+            let then_roles = from_fn(async move |request| {
+                match request.require_identity()?.has_permission("banned") {
+                    true => Err(Refusal::forbidden("banned")),
+                    false => role("large").or(role("large")).or(role("small")).check(request).await,
+                }
+            });
             App::new()
+                .route("/then-roles", token.clone().and(then_roles))
+                .route("/or-role", token.clone().and(by_flag.clone().or(role("large"))))
+                .route("/in-url", in_url)
                 .route("/own", all_in_one)
                 .route("/predicate", token.clone().and(not_banned))
                 .route("/flag", token.clone().and(by_flag.clone()))
@@ -238,10 +252,13 @@ fn no_guard_takes_unknown_rights_for_none() {
         let large =
             world.member("large", json!({ "banned": true, "readableCollections": many })).await;
         let small = world.member("small", json!({})).await;
-        for path in ["/own", "/predicate", "/flag", "/rights", "/stacked"] {
+        for path in ["/then-roles", "/own", "/predicate", "/flag", "/rights", "/stacked"] {
             world.app.get(path).bearer(&large.access).await.refused(503, "rights_unresolved");
             world.app.get(path).bearer(&small.access).await.is(200);
             world.app.get("/subject").bearer(&large.access).await.allowed_as(&large.id);
         }
+        world.app.get("/or-role").bearer(&large.access).await.is(200);
+        let in_url = world.app.get(&format!("/in-url?t={}", large.access)).await.is(200);
+        assert_eq!(in_url.all("cache-control"), ["private"]);
     });
 }

@@ -28,6 +28,10 @@ fn media() -> BoxGuard {
     permission("readMedia").boxed()
 }
 
+fn table_with_a_rights_check() -> BoxGuard {
+    Routes::new().any("/media", media()).otherwise(allow()).unwrap().boxed()
+}
+
 fn from_the_office() -> BoxGuard {
     from_fn(async |request| match request.header("x-office")? {
         Some(_) => Ok(Outcome::allow()),
@@ -85,7 +89,7 @@ fn no_later_check_lifts_a_refusal_that_skipped_another() {
     on_both(async |host| {
         let (world, _, guest) = world(host, |accounts| {
             let token = || accounts.access_token();
-            let table = Routes::new().any("/t/open/*", token()).otherwise(deny()).unwrap();
+            let table = Routes::new().any("/t/open/{*rest}", token()).otherwise(deny()).unwrap();
             App::new()
                 .route("/own", own(token(), from_the_office()).and(media()))
                 .route("/own-optional", own(token(), from_the_office()).optional().and(media()))
@@ -110,7 +114,9 @@ fn no_later_check_lifts_a_refusal_that_skipped_another() {
             guest.send(world.app.get(path)).await.refused(403, "not_in_office");
             guest.send(world.app.get(path).header("x-office", "1")).await.anonymous();
         }
-        guest.send(world.app.get("/t/open/x")).await.anonymous();
+        for path in ["/t/open/x", "/t/open/a//b"] {
+            guest.send(world.app.get(path)).await.anonymous();
+        }
     });
 }
 
@@ -156,10 +162,11 @@ fn a_renderer_sees_a_guests_refusal() {
             App::new()
                 .route("/page", page())
                 .route("/role", page().and(role("ann")))
+                .route("/table", page().and(table_with_a_rights_check()))
                 .route("/media", page().and(media()))
         })
         .await;
-        for path in ["/page", "/role"] {
+        for path in ["/page", "/role", "/table"] {
             assert_eq!(guest.send(world.app.get(path)).await.is(302).all("location"), ["/signin"]);
         }
         guest.send(world.app.get("/media")).await.anonymous();
@@ -173,11 +180,12 @@ fn a_guests_cookie_does_not_excuse_wrong_credentials() {
             let (token, basic) = (|| accounts.access_token(), || Basic::new(users()));
             App::new()
                 .route("/first", token().or(basic()).optional())
+                .route("/table", token().or(basic()).and(table_with_a_rights_check()).optional())
                 .route("/second", basic().or(token()).optional())
                 .route("/media", token().or(token_guard()).and(media()))
         })
         .await;
-        for path in ["/first", "/second"] {
+        for path in ["/first", "/second", "/table"] {
             guest
                 .send(world.app.get(path).basic("bob", "x"))
                 .await

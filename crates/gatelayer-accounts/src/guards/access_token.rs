@@ -104,9 +104,9 @@ impl Guard for AccessToken {
                 let tokens = self.token.find_in(request)?;
                 Outcome::allow_as(only_valid(tokens, |token| self.identify(request, token)).await?)
             }
-            Ok(ref outcome) if let Some(identity) = self.incomplete(outcome) => {
-                Outcome::allow_as(self.complete(request, identity.clone()).await?)
-            }
+            Ok(ref outcome) if let Some(identity) = self.incomplete(outcome) => outcome
+                .clone()
+                .then(Outcome::allow_as(self.complete(request, identity.clone()).await?)),
             verdict => verdict?,
         };
         outcome.unless_guest()

@@ -1,6 +1,6 @@
 use crate::guests::{check_part, shortcut_part};
 use crate::internal::{GuestHandling, Internal};
-use crate::{Guard, Outcome, Refusal, Request, Verdict};
+use crate::{Guard, Outcome, Refusal, RefusalKind, Request, Verdict};
 
 /// The guard made by [`Guard::and`].
 #[derive(Clone, Debug)]
@@ -86,9 +86,14 @@ impl First {
                 Err(refusal.with_guest(outcome.then(second)))
             }
             (Ok(second), _) => Ok(outcome.then(second)),
-            (Err(refusal), _) => {
-                let mut refusal = refusal.or_challenges(outcome.challenges());
-                Err(match refusal.take_guest() {
+            (Err(mut second), pending) => {
+                let guest = second.take_guest();
+                let refusal = match pending {
+                    // It may be rendered, or be about other credentials that were wrong.
+                    Some(pending) if second.kind() == RefusalKind::Absent => pending,
+                    _ => second.or_challenges(outcome.challenges()),
+                };
+                Err(match guest {
                     Some(second) => refusal.with_guest(outcome.then(second)),
                     None => refusal,
                 })

@@ -62,6 +62,13 @@ impl Routes {
         self
     }
 
+    /// For expressions that were written against the decoded path, and are to open it.
+    #[doc(hidden)]
+    pub fn search_decoded_paths(mut self) -> Self {
+        self.policy.search_as_sent = false;
+        self
+    }
+
     /// Changes the longest path from 8 KiB. A longer one gets 414.
     pub fn max_path_bytes(mut self, bytes: usize) -> Self {
         self.policy.max_bytes = bytes;

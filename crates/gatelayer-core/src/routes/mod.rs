@@ -52,6 +52,7 @@ mod positions;
 mod readings;
 mod rule;
 mod table;
+mod tally;
 #[cfg(test)]
 mod tests;
 

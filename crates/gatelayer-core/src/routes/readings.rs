@@ -17,11 +17,18 @@ pub(super) struct PathPolicy {
     pub(super) max_bytes: usize,
     pub(super) max_segments: usize,
     pub(super) split_encoded_slashes: bool,
+    /// Whether expressions are searched in the undecoded path also when it has no needless escape.
+    pub(super) search_as_sent: bool,
 }
 
 impl Default for PathPolicy {
     fn default() -> Self {
-        Self { max_bytes: MAX_BYTES, max_segments: MAX_SEGMENTS, split_encoded_slashes: true }
+        Self {
+            max_bytes: MAX_BYTES,
+            max_segments: MAX_SEGMENTS,
+            split_encoded_slashes: true,
+            search_as_sent: true,
+        }
     }
 }
 

@@ -10,10 +10,11 @@ use super::Rule;
 use super::index::Index;
 use super::pattern::{Pattern, Segments, raw_segments, split, split_undecoded};
 use super::readings::{PathPolicy, is_plain};
+use super::tally::Tally;
 use crate::adapter::{ParamError, PathParams, only_param};
 use crate::guests::{check_part, shortcut_part};
 use crate::internal::{GuestHandling, Internal};
-use crate::{BoxGuard, Guard, Outcome, Refusal, Request, Verdict, opaque_debug};
+use crate::{BoxGuard, Guard, Refusal, Request, Verdict, opaque_debug};
 
 /// A guard that picks other guards by method and path. Built with [`Routes`](super::Routes), and
 /// cheap to clone.
@@ -152,7 +153,9 @@ impl Table {
             let (segments, decoded) =
                 (split(&reading), percent_decode_str(&reading).decode_utf8_lossy());
             let mut rules = vec![self.first_rule(method, &segments, &decoded)];
-            rules.push(self.first_rule(method, &segments, &reading));
+            if self.policy.search_as_sent {
+                rules.push(self.first_rule(method, &segments, &reading));
+            }
             rules.extend(
                 split_undecoded(&reading).map(|raw| self.first_rule(method, &raw, &reading)),
             );
@@ -193,22 +196,17 @@ impl Guard for RouteTable {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        let mut joined = None;
         let checks = self.0.checks(request.method(), request.path())?;
         self.0.check_mount(request, &checks)?;
+        let mut tally = Tally::default();
         for check in &checks {
+            if check.guard.is_known_to_answer() {
+                tally.allow_an_answer()?;
+            }
             let request = Request { params: check, ..*request };
-            let outcome = match request.with_stand_in(check_part(check.guard, &request).await) {
-                // The other readings have not all passed, so no later check may lift this.
-                Err(refusal) if checks.len() > 1 => return Err(refusal.without_guest()),
-                verdict => verdict?,
-            };
-            joined = Some(match joined {
-                Some(earlier) => join(earlier, outcome),
-                None => outcome,
-            });
+            tally.add(request.with_stand_in(check_part(check.guard, &request).await))?;
         }
-        joined.ok_or_else(|| Refusal::forbidden("denied"))
+        tally.into_verdict()
     }
 
     fn shortcut(&self, request: &Request<'_>, _: Internal) -> Option<Verdict> {
@@ -224,13 +222,4 @@ impl Guard for RouteTable {
             _ => None,
         }
     }
-}
-
-fn join(mut earlier: Outcome, later: Outcome) -> Outcome {
-    // A guest must be accepted under every reading, so one reading's acceptance lifts nothing.
-    let accepts_guest = earlier.accepts_guest() && later.accepts_guest();
-    earlier.identity = earlier.identity.or(later.identity);
-    earlier.absorb(later.extras);
-    earlier.extras_mut().accepts_guest = accepts_guest;
-    earlier
 }
