@@ -46,11 +46,11 @@ pub(crate) trait Row {
 }
 
 /// The rules alone, to look paths up in.
-pub(crate) fn outline<'a>(rules: impl Iterator<Item = &'a Rule>) -> Option<RouteTable> {
-    rules
-        .fold(Routes::new(), |routes, rule| routes.rule(rule.clone(), allow()))
-        .otherwise(allow())
-        .ok()
+pub(crate) fn outline<'a>(
+    routes: Routes,
+    rules: impl Iterator<Item = &'a Rule>,
+) -> Option<RouteTable> {
+    rules.fold(routes, |routes, rule| routes.rule(rule.clone(), allow())).otherwise(allow()).ok()
 }
 
 impl AuthFile {
@@ -87,7 +87,7 @@ impl AuthFile {
     /// If the file needs a backend that is missing or that refuses its query.
     pub fn guard(&self, backends: &Backends) -> Result<RouteTable, ConfigError> {
         let mut report = Report::default();
-        let mut routes = Routes::new();
+        let mut routes = self.empty_table();
         for row in self.rows() {
             if let Some(guard) = report.take(row.guard(backends)) {
                 routes = routes.rule(row.rule().clone(), guard);
@@ -107,7 +107,7 @@ impl AuthFile {
     /// The refusal for a path that is past a limit.
     pub fn explain(&self, method: &Method, path: &str) -> Result<Vec<Explanation>, Refusal> {
         let rows = self.rows();
-        let table = outline(rows.iter().map(|row| row.rule()))
+        let table = outline(self.empty_table(), rows.iter().map(|row| row.rule()))
             .ok_or_else(|| Refusal::forbidden("denied"))?;
         let checks = table.explain(method, path)?;
         let explanations = checks.iter().map(|check| Explanation {
@@ -116,6 +116,16 @@ impl AuthFile {
         });
         let (open, guarded): (Vec<_>, Vec<_>) = explanations.partition(Explanation::is_open);
         Ok(if guarded.is_empty() { open } else { guarded })
+    }
+
+    fn empty_table(&self) -> Routes {
+        match &self.contents {
+            // What no access rule matches is refused, as `/caf%C3%A9` would be under one for `/café`.
+            Contents::Gonode(settings) if !settings.access.is_empty() => {
+                Routes::new().search_decoded_paths()
+            }
+            _ => Routes::new(),
+        }
     }
 
     fn rows(&self) -> Vec<&dyn Row> {

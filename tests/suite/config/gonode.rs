@@ -127,6 +127,10 @@ roles = ["VISITOR", "admin"]
 [[security.access]]
 path = "^/staff"
 roles = ["admin"]
+
+[[security.access]]
+path = "^/api/café/[a-z@]+$"
+roles = ["admin"]
 "#;
 
 #[test]
@@ -147,6 +151,7 @@ fn the_first_access_rule_that_matches_decides() {
             // Signed-in users do not have the anonymous roles.
             ("/api/admin/status", [Some("anonymous"), None, None]),
             ("/api/pages", [Some("anonymous"), None, Some("ann")]),
+            ("/api/caf%C3%A9/a%40b", [None, None, Some("ann")]),
             ("/api/closed", [None; 3]),
             ("/api/unlisted", [None; 3]),
             ("/unlisted", [None; 3]),
@@ -180,8 +185,9 @@ fn access_rules_are_explained_and_none_is_ignored() {
     for (from, to, cause) in [
         ("security.access", "security.acess", "security.acess: would be ignored"),
         ("security.access", "security.rules", "security.rules: would be ignored"),
-        ("security.access", "securty.access", "securty: would be ignored"),
-        ("security.access", "guard.access", "guard: would be ignored"),
+        ("security.access", "securty.access", "securty.access: would be ignored"),
+        ("security.access", "guard.access", "guard.access: would be ignored"),
+        ("security.access", "app.security.access", "app.security.access: would be ignored"),
         ("[[security.access]]", "[[access]]", "access: would be ignored"),
         ("roles = []", "role = []", "security.access[2].role: is not a known key"),
         ("roles = []", "roles = 'admin'", "must be a list of names"),

@@ -76,28 +76,39 @@ pub(super) fn read(
 
 /// Rules under a misspelt or misplaced name are an error, since ignoring them would open paths.
 fn find_rules<'a>(root: &Object<'a>, report: &mut Report) -> Result<Option<Field<'a>>, Diagnostic> {
-    let is_nearly = |key: &str, name| strsim::osa_distance(&key.to_lowercase(), name) <= 2;
-    let misplaced = |field: &Field<'_>| {
-        field.place.error("would be ignored; access rules go under `[[security.access]]`")
-    };
     for (name, field) in root.others(&["security"]) {
-        let holds_rules = field.object().is_ok_and(|table| {
-            table.members().any(|(key, member)| is_nearly(key, "access") && has_roles(&member))
-        });
-        if holds_rules || is_nearly(name, "access") && has_roles(&field) {
-            report.add(misplaced(&field));
-        }
+        report_stray_rules(name, &field, report);
     }
     let Some(security) = root.get("security")? else { return Ok(None) };
     let security = security.object()?;
-    for (name, field) in security.others(&["access", "cors", "voters"]) {
-        report.add(if is_nearly(name, "access") || has_roles(&field) {
-            misplaced(&field)
-        } else {
-            field.place.warning("is not a known key, and is ignored")
-        });
+    for (name, field) in security.others(&["access"]) {
+        if is_nearly_access(name) || has_roles(&field) {
+            report.add(misplaced(&field));
+            continue;
+        }
+        report_stray_rules(name, &field, report);
+        if !["cors", "voters"].iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            report.add(field.place.warning("is not a known key, and is ignored"));
+        }
     }
     security.get("access")
+}
+
+fn report_stray_rules(name: &str, field: &Field<'_>, report: &mut Report) {
+    if is_nearly_access(name) && has_roles(field) {
+        return report.add(misplaced(field));
+    }
+    for (name, member) in field.object().iter().flat_map(Object::members) {
+        report_stray_rules(name, &member, report);
+    }
+}
+
+fn is_nearly_access(key: &str) -> bool {
+    key.len() < 10 && strsim::osa_distance(&key.to_lowercase(), "access") <= 2
+}
+
+fn misplaced(field: &Field<'_>) -> Diagnostic {
+    field.place.error("would be ignored; access rules go under `[[security.access]]`")
 }
 
 fn has_roles(field: &Field<'_>) -> bool {

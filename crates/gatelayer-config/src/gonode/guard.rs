@@ -142,6 +142,7 @@ impl Row for AccessRule {
     fn guard(&self, backends: &Backends) -> Result<BoxGuard, Diagnostic> {
         let admit = |token| Admit { token, rule: Arc::new(self.clone()) };
         let by_token_path = Routes::new()
+            .search_decoded_paths()
             .rule(self.token.rule().clone(), admit(Some(self.token.guard(backends)?)))
             .otherwise(admit(None))
             .map_err(|error| self.place.error(error))?;

@@ -6,6 +6,8 @@ use gatelayer_core::opaque_debug;
 use serde::{Serialize, Serializer};
 
 use super::{Route, check_login, check_password, parse_pattern};
+use gatelayer_core::routes::Routes;
+
 use crate::diagnostic::{ConfigError, Diagnostic, Place, Report};
 use crate::file::outline;
 use crate::text::suspicion;
@@ -107,7 +109,7 @@ impl WebstudioFile {
     }
 
     pub(super) fn warnings_in(&self, file: &Place) -> Vec<Diagnostic> {
-        let table = outline(self.routes.iter().map(|route| &route.rule));
+        let table = outline(Routes::new(), self.routes.iter().map(|route| &route.rule));
         let mut warnings = Vec::from_iter(
             self.routes
                 .is_empty()
