@@ -76,6 +76,22 @@ fn logout_refuses_a_token_that_it_cannot_read() {
 }
 
 #[test]
+fn a_page_that_is_left_during_its_logout_is_signed_out_all_the_same() {
+    on_both(async |host| {
+        let folder = tempfile::tempdir().unwrap();
+        let world =
+            World::with(host, in_database(&sqlite_url(&folder)).await, |_| App::new()).await;
+        let ann = register(&world.app, "ann").await;
+        let lock = Lock::take(&sqlite_url(&folder), "").await;
+        let pause = || tokio::time::sleep(std::time::Duration::from_millis(400));
+        world.auth("POST", "/logout").bearer(&ann.access).hang_up_at(pause()).await;
+        pause().await;
+        lock.release().await;
+        eventually(async || world.accounts.sessions(&ann.id).await.unwrap().is_empty()).await;
+    });
+}
+
+#[test]
 fn a_missing_id_does_not_mean_all() {
     on_both(async |host| {
         let world = World::new(host, &Backend::Memory).await;

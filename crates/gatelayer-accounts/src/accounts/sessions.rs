@@ -76,19 +76,29 @@ impl Accounts {
     /// Ends the sessions of these access and refresh tokens, spent or expired as they may be. Any
     /// other text ends nothing.
     pub(crate) async fn end_sessions_of(&self, tokens: &[&str]) -> Result<(), StoreError> {
-        let mut ended = Vec::new();
+        let mut named = Vec::new();
         for token in tokens {
             for verifier in &self.0.expired_tokens {
                 if let Ok(signed) = verifier.verify(token).await
                     && let Ok(session) = signed.claims::<SessionClaims>()
-                    && !ended.contains(&session)
+                    && !named.contains(&session)
                 {
-                    self.0.sessions.delete_session(&session.sub, &session.sid).await?;
-                    ended.push(session);
+                    named.push(session);
                 }
             }
         }
-        Ok(())
+        if named.is_empty() {
+            return Ok(());
+        }
+        // A task of its own, since a page is often left as soon as its logout is sent.
+        let sessions = self.0.sessions.clone();
+        let ended = tokio::spawn(async move {
+            for session in named {
+                sessions.delete_session(&session.sub, &session.sid).await?;
+            }
+            Ok(())
+        });
+        ended.await.map_err(StoreError::new)?
     }
 
     pub(super) async fn open_session(&self, account: Account) -> Result<NewSession, AccountError> {
