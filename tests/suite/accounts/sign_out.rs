@@ -96,6 +96,7 @@ fn a_missing_id_does_not_mean_all() {
     on_both(async |host| {
         let world = World::new(host, &Backend::Memory).await;
         let (app, ann) = (&world.app, register(&world.app, "ann").await);
+        world.wait(1);
         let other = login(app, "ann").await;
         let own = |method, route: &str| world.auth(method, route).bearer(&ann.access);
         for call in [
