@@ -49,9 +49,7 @@ impl AccessToken {
     pub fn offline(token: JwtToken) -> Self {
         Self { token: with_access_rules(token), source: Source::Offline }
     }
-}
 
-impl AccessToken {
     async fn identify(&self, request: &Request<'_>, token: String) -> Result<Identity, Refusal> {
         let identity = self.token.verify(&token).await?;
         self.complete(request, identity).await

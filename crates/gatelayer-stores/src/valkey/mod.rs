@@ -3,6 +3,7 @@ mod fitness;
 mod sessions;
 mod throttle;
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use gatelayer_core::internal::lock;
@@ -21,7 +22,8 @@ use self::endpoint::{Endpoint, Link};
 /// `appendfsync always` and `maxmemory-policy noeviction`. Other settings get a warning.
 #[derive(Clone)]
 pub struct Valkey {
-    endpoint: Arc<Endpoint>,
+    /// It never changes, so no panic can leave it half changed.
+    endpoint: Arc<AssertUnwindSafe<Endpoint>>,
     /// Replaced by an empty cell after any failure. redis's `ConnectionManager` would keep a
     /// connection that is silent, read-only after a failover, or was refused its password.
     current: Arc<std::sync::Mutex<Arc<OnceCell<Link>>>>,
@@ -39,7 +41,7 @@ impl Valkey {
     /// If the server cannot be reached, is a cluster, refuses a command that is needed, or holds a
     /// newer format. The URL is never quoted.
     pub async fn connect(url: &str) -> Result<Self, SetupError> {
-        let endpoint = Arc::new(Endpoint::read(url).map_err(SetupError::new)?);
+        let endpoint = Arc::new(AssertUnwindSafe(Endpoint::read(url).map_err(SetupError::new)?));
         let valkey = Self { endpoint, current: Arc::default() };
         valkey.check_format().await?;
         valkey.check_commands().await?;
