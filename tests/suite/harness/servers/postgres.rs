@@ -1,11 +1,16 @@
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU16, Ordering::SeqCst};
 
 use tempfile::TempDir;
 
-use super::{Authority, command_in, hand_to_postgres, reserved_port, server_folder};
+use super::{
+    Authority, Daemon, command_in, hand_to_postgres, reserved_port, send_signal, server_folder,
+    wait_until,
+};
 use crate::harness::run_sql;
 
 pub(crate) struct Postgres {
+    daemon: Mutex<Option<Daemon>>,
     folder: TempDir,
     pub(crate) port: u16,
     tls_options: &'static str,
@@ -29,8 +34,8 @@ impl Postgres {
 
     fn in_folder(folder: TempDir, tls_options: &'static str) -> Self {
         hand_to_postgres(folder.path());
-        let server = Self { folder, port: reserved_port(), tls_options };
-        let args = ["--auth=trust", "--username=test", "--encoding=UTF8", "--no-sync"];
+        let server = Self { daemon: None.into(), folder, port: reserved_port(), tls_options };
+        let args = ["--auth=trust", "--username=test", "--encoding=UTF8", "--no-sync", "data"];
         assert!(server.run("initdb", &args));
         server.start();
         server
@@ -52,26 +57,26 @@ impl Postgres {
 
     pub(crate) fn start(&self) {
         let options = format!(
-            "-p {} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' {}",
+            "-D data -p {} -c listen_addresses=127.0.0.1 -c unix_socket_directories= {}",
             self.port, self.tls_options
         );
-        assert!(self.run("pg_ctl", &["start", "--wait", "--log=log", "-o", &options]));
+        // Not by `pg_ctl`, which would take it out of the tests' process group.
+        let mut postgres = command_in(self.folder.path(), "postgres");
+        *self.daemon.lock().unwrap() =
+            Some(Daemon(postgres.args(options.split_whitespace()).spawn().unwrap()));
+        wait_until(|| self.run("pg_isready", &["--dbname", &self.url()]));
     }
 
     /// Stops it as a crash would.
     pub(crate) fn stop(&self) {
-        self.run("pg_ctl", &["stop", "--wait", "--mode=immediate"]);
+        if let Some(mut daemon) = self.daemon.lock().unwrap().take() {
+            send_signal("QUIT", daemon.0.id());
+            daemon.0.wait().unwrap();
+        }
     }
 
     fn run(&self, program: &str, args: &[&str]) -> bool {
-        let mut command = command_in(self.folder.path(), program);
-        command
-            .args(args)
-            .arg("-D")
-            .arg(self.folder.path().join("data"))
-            .status()
-            .unwrap()
-            .success()
+        command_in(self.folder.path(), program).args(args).status().unwrap().success()
     }
 }
 
