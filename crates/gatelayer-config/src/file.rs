@@ -42,6 +42,10 @@ pub(crate) trait Row {
     fn place(&self) -> &Place;
     /// What it asks of a request, in words and with no secret.
     fn demand(&self) -> String;
+    /// Whether a request with no credentials passes.
+    fn is_open(&self) -> bool {
+        false
+    }
     fn guard(&self, backends: &Backends) -> Result<BoxGuard, Diagnostic>;
 }
 
@@ -112,6 +116,7 @@ impl AuthFile {
         let checks = table.explain(method, path)?;
         let explanations = checks.iter().map(|check| Explanation {
             reading: check.reading().to_owned(),
+            is_open: check.rule().is_none_or(|number| rows[number].is_open()),
             rule: check.rule().map(|number| (rows[number].place().clone(), rows[number].demand())),
         });
         let (open, guarded): (Vec<_>, Vec<_>) = explanations.partition(Explanation::is_open);
@@ -149,13 +154,14 @@ impl AuthFile {
 #[derive(Clone, Debug)]
 pub struct Explanation {
     reading: String,
+    is_open: bool,
     rule: Option<(Place, String)>,
 }
 
 impl Explanation {
-    /// Whether no rule guards the path.
+    /// Whether a request with no credentials passes: no rule guards the path, or it admits anyone.
     pub fn is_open(&self) -> bool {
-        self.rule.is_none()
+        self.is_open
     }
 
     /// The reading of the path that this is about.
@@ -174,6 +180,7 @@ impl fmt::Display for Explanation {
         let Some((Place { key, line, .. }, demand)) = &self.rule else {
             return write!(f, "{} is open: no rule guards it", self.reading);
         };
-        write!(f, "{} is guarded by {key} (line {}): {demand}", self.reading, line.unwrap_or(1))
+        let state = if self.is_open { "is opened" } else { "is guarded" };
+        write!(f, "{} {state} by {key} (line {}): {demand}", self.reading, line.unwrap_or(1))
     }
 }

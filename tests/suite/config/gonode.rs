@@ -179,6 +179,9 @@ fn access_rules_are_explained_and_none_is_ignored() {
     assert!(
         explain("/api/admin").contains(r#"security.access[1] (line 16): one of the roles ["ROOT""#)
     );
+    assert!(explain("/pages").starts_with("/pages is opened by security.access[3]"));
+    let is_open = |path| file.explain(&http::Method::GET, path).unwrap()[0].is_open();
+    assert_eq!(["/pages", "/pages/../staff", "/unlisted"].map(is_open), [true, false, false]);
     assert!(explain("/unlisted").ends_with("nobody passes, since no rule matches"));
     assert_eq!(warnings(Gonode, WITH_ACCESS_RULES).len(), 1, "the rule with no role");
 

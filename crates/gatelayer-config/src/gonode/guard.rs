@@ -126,12 +126,16 @@ impl Row for AccessRule {
         &self.place
     }
 
+    fn is_open(&self) -> bool {
+        self.admits(&self.anonymous)
+    }
+
     fn demand(&self) -> String {
         let Some(path) = &self.path else { return "nobody passes, since no rule matches".into() };
         if self.roles.is_empty() {
             return format!("nobody passes, since it matches {path}, which names no role");
         }
-        let anonymous = if self.admits(&self.anonymous) { "has one" } else { "has none" };
+        let anonymous = if self.is_open() { "has one" } else { "has none" };
         format!(
             "one of the roles {:?}, since it matches {path}; a caller with no token {anonymous}, \
              and a token counts only on paths that match {}",
