@@ -1,9 +1,11 @@
 //! What a released version stored opens in this one. The files in `data/v1` never change.
 
-use gatelayer::accounts::{Access, AccountKeys, Accounts};
+use gatelayer::Guard;
+use gatelayer::accounts::{Access, AccountKeys, Accounts, collection};
 use gatelayer::stores::SqlStore;
-use serde_json::Value;
+use serde_json::{Value, json};
 
+use crate::accounts::{World, in_database};
 use crate::harness::*;
 
 #[tokio::test]
@@ -52,4 +54,36 @@ async fn the_database_keys_and_tokens_of_version_1_open_whole() {
         2,
         "the link leads to the stored e-mail account"
     );
+}
+
+/// Version 1 stored large rights under the token's `rights_ref` also when they came from shares.
+#[test]
+fn a_guests_large_rights_that_version_1_stored_still_count() {
+    on_both(async |host| {
+        let folder = tempfile::tempdir().unwrap();
+        let url = sqlite_url(&folder);
+        let world = World::with(host, in_database(&url).await, |accounts| {
+            App::new()
+                .route("/c/{name}", accounts.access_token().and(collection(Access::Read, "name")))
+        })
+        .await;
+        let rights = json!({ "readableCollections": ["blog", "long".repeat(2_000)] });
+        let ann =
+            world.member("ann", json!({ "createShare": true, "readableCollections": "*" })).await;
+        let (share_id, share) = world.share(&ann, json!({ "rights": rights })).await;
+        let guest = world.accounts.refresh(None, &[&share]).await.unwrap();
+        let document = format!(
+            "INSERT INTO gatelayer_documents VALUES ('rights', '{}', {}, '{}')",
+            part_of(&guest.access_token, 1)["rights_ref"].as_str().unwrap(),
+            i64::MAX,
+            serde_json::to_string(&guest.caller.rights).unwrap(),
+        );
+        run_sql(&url, &document).await;
+
+        // With the share gone, only the document knows what the token stands for.
+        world.accounts.revoke_share(&ann.id, &share_id).await.unwrap();
+        world.app.get("/c/blog").bearer(&guest.access_token).await.is(200);
+        world.app.get("/c/news").bearer(&guest.access_token).await.is(403);
+        world.app.get("/live").bearer(&guest.access_token).await.refused(401, "share_dead");
+    });
 }

@@ -66,14 +66,12 @@ impl Accounts {
         }
         let share_ids = Grant::of(identity).map_or(&[][..], |grant| &grant.share_ids);
         within(STORE_TIMEOUT, async {
-            let json = if share_ids.is_empty() {
-                self.0
-                    .directory
-                    .document(DocumentKey { kind: LARGE_RIGHTS, name: reference })
-                    .await?
-            } else {
-                Some(to_json(&self.sum_with_shares(identity, share_ids).await?)?)
-            };
+            // Also for a token with shares: the first release stored the rights of those too.
+            let key = DocumentKey { kind: LARGE_RIGHTS, name: reference };
+            let mut json = self.0.directory.document(key).await?;
+            if json.is_none() && !share_ids.is_empty() {
+                json = Some(to_json(&self.sum_with_shares(identity, share_ids).await?)?);
+            }
             if let Some(json) = json.filter(|json| reference_to(json) == reference) {
                 let rights = Arc::new(from_json(&json)?);
                 cache.insert(reference.into(), (Arc::clone(&rights), json.len()));
