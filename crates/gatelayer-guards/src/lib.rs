@@ -44,7 +44,7 @@ pub mod internal {
     };
     pub use crate::loopback::is_loopback;
     pub use crate::password::form::{LOGIN_BODY, method_not_allowed, read_fields};
-    pub use crate::users::erased::{STORE_TIMEOUT, SharedUsers, within};
+    pub use crate::users::erased::{STORE_TIMEOUT, SharedUsers, detached, within};
 }
 
 /// Implements `Guard` for a type whose `decide` method never waits and has no effects.

@@ -1,6 +1,7 @@
 //! Starting, listing and ending sessions.
 
 use gatelayer_core::StoreError;
+use gatelayer_guards::internal::detached;
 use serde::Deserialize;
 
 use super::{Accounts, ActiveShare, TokenRoom, could_exist, millis, new_id, seconds};
@@ -67,10 +68,9 @@ impl Accounts {
     /// Signs everyone out, in every process, as is due after a backup was restored. Guards that ask
     /// no store take an access token until it expires.
     pub async fn end_all_sessions(&self) -> Result<(), AccountError> {
-        // A task of its own, since a caller who stops waiting must not leave it half done.
+        // A caller who stops waiting must not leave it half done.
         let sessions = self.0.sessions.clone();
-        let ended = tokio::spawn(async move { sessions.delete_all_sessions().await });
-        Ok(ended.await.map_err(StoreError::new)??)
+        Ok(detached(async move { sessions.delete_all_sessions().await }).await?)
     }
 
     /// Ends the sessions of these access and refresh tokens, spent or expired as they may be. Any
@@ -90,15 +90,15 @@ impl Accounts {
         if named.is_empty() {
             return Ok(());
         }
-        // A task of its own, since a page is often left as soon as its logout is sent.
+        // A page is often left as soon as its logout is sent.
         let sessions = self.0.sessions.clone();
-        let ended = tokio::spawn(async move {
+        detached(async move {
             for session in named {
                 sessions.delete_session(&session.sub, &session.sid).await?;
             }
             Ok(())
-        });
-        ended.await.map_err(StoreError::new)?
+        })
+        .await
     }
 
     pub(super) async fn open_session(&self, account: Account) -> Result<NewSession, AccountError> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gatelayer_core::{BodyLimit, Refusal, RefusalKind, Request, Response, StoreError};
-use gatelayer_guards::internal::read_fields;
+use gatelayer_guards::internal::{detached, read_fields};
 use http::StatusCode;
 use lettre::Address;
 use serde::de::DeserializeOwned;
@@ -104,8 +104,8 @@ impl Routes {
             stored: serde_json::to_string(&challenge).map_err(StoreError::new)?,
             mail: Mail { to, link, site: self.accounts.issuer().into() },
         };
-        // A task of its own, or a client could have a mail counted and hang up before it is sent.
-        tokio::spawn(dispatch.run()).await.map_err(StoreError::new)??;
+        // Or a client could have a mail counted and hang up before it is sent.
+        detached(dispatch.run()).await?;
         Ok(match posted {
             Posted::Json(_) => Response::json(StatusCode::ACCEPTED, &json!({})),
             Posted::Form(_) => page(

@@ -12,7 +12,7 @@ use super::pool::HashPool;
 use super::remembered::{Remembered, fingerprint};
 use super::{Credentials, PasswordCheck, PasswordHash};
 use crate::throttle::{Attempt, Permit, Settlement, Throttle};
-use crate::users::erased::{STORE_TIMEOUT, SharedUsers, within};
+use crate::users::erased::{STORE_TIMEOUT, SharedUsers, detached, within};
 use crate::users::{User, UserStore};
 
 /// Checks passwords for [`Basic`](crate::Basic) and the other password guards: the throttle first,
@@ -188,6 +188,7 @@ impl Passwords {
         let (user, password) =
             (credentials.user().to_owned(), SecretString::from(credentials.password()));
         let limit = self.store_timeout;
+        // Or a guess that is not accepted at once could be abandoned for free.
         detached(async move {
             let verdict = check.verify_boxed(Credentials::new(&user, password.expose_secret()));
             match within(limit, async { Ok::<_, StoreError>(verdict.await) }).await {
@@ -226,6 +227,7 @@ impl Passwords {
         let fingerprint = fingerprint(credentials, text)?;
         let (name, text) = (credentials.user().to_owned(), text.to_owned());
         let (this, password) = (self.clone(), SecretString::from(credentials.password()));
+        // A failure counts even if the client hangs up.
         detached(async move {
             let matched = match this.pool.matches(network, fingerprint, hash, password).await {
                 Ok(matched) => matched,
@@ -253,14 +255,6 @@ impl Passwords {
         }
         costliest.clone().unwrap_or_else(PasswordHash::default_decoy)
     }
-}
-
-/// A task of its own counts a failure even if the client hangs up. Otherwise any guess that is not
-/// accepted at once could be abandoned for free.
-async fn detached(
-    verification: impl Future<Output = Result<Identity, Refusal>> + Send + 'static,
-) -> Result<Identity, Refusal> {
-    tokio::spawn(verification).await.map_err(StoreError::new)?
 }
 
 async fn fail_unverified(permit: Box<dyn Permit>, refusal: Refusal) -> Result<Identity, Refusal> {

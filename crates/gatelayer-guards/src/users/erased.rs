@@ -20,6 +20,13 @@ pub async fn within<T, E: From<StoreError>>(
     tokio::time::timeout(limit, call).await.unwrap_or_else(late)
 }
 
+/// Runs `work` in a task of its own, so that it is finished even if the caller stops waiting.
+pub async fn detached<T: Send + 'static, E: From<StoreError> + Send + 'static>(
+    work: impl Future<Output = Result<T, E>> + Send + 'static,
+) -> Result<T, E> {
+    tokio::spawn(work).await.map_err(StoreError::new)?
+}
+
 /// A user store of any type.
 #[derive(Clone)]
 pub struct SharedUsers {
