@@ -36,15 +36,6 @@ pub(crate) struct Presented {
     at: Millis,
 }
 
-/// Where a token stands in its session.
-#[derive(Clone, Copy, PartialEq)]
-enum Standing {
-    /// The session's newest token. It may be newer than the store knows, if that lost writes.
-    Unspent,
-    InGrace,
-    Reused,
-}
-
 impl Accounts {
     /// Trades a refresh token, share tokens or both for a new access token, and rotates the refresh
     /// token. A refresh that fails rotates nothing.
@@ -72,11 +63,11 @@ impl Accounts {
         for claims in self.newest_of_each_session(tokens).await? {
             self.take_back_unconfirmed(&claims.sid).await?;
             if let Some(session) = self.live_session(&claims.sub, &claims.sid).await? {
-                live.push((self.standing(&claims, &session, at), claims, session));
+                live.push((self.is_reused(&claims, &session, at), claims, session));
             }
         }
-        live.sort_by_key(|(standing, ..)| *standing == Standing::Reused);
-        if live.get(1).is_some_and(|(standing, ..)| *standing != Standing::Reused) {
+        live.sort_by_key(|&(is_reused, ..)| is_reused);
+        if live.get(1).is_some_and(|&(is_reused, ..)| !is_reused) {
             // One of them may have been planted by a sibling domain.
             return Err(AccountError::InvalidToken("repeated_cookie"));
         }
@@ -174,15 +165,15 @@ impl Accounts {
         }
     }
 
-    fn standing(&self, claims: &RefreshClaims, session: &SessionRecord, at: Millis) -> Standing {
+    /// Whether the token was spent, and its grace is over.
+    fn is_reused(&self, claims: &RefreshClaims, session: &SessionRecord, at: Millis) -> bool {
         let Ok(rotations_since) = usize::try_from(session.generation - claims.generation - 1)
         else {
-            return Standing::Unspent;
+            // The session's newest token. It may be newer than the store knows, if that lost writes.
+            return false;
         };
-        match session.spent_at.iter().rev().nth(rotations_since) {
-            Some(spent) if at - spent < millis(self.0.settings.refresh_grace) => Standing::InGrace,
-            _ => Standing::Reused,
-        }
+        let spent = session.spent_at.iter().rev().nth(rotations_since);
+        spent.is_none_or(|spent| at - spent >= millis(self.0.settings.refresh_grace))
     }
 
     async fn unless_reused(
@@ -191,7 +182,7 @@ impl Accounts {
         session: SessionRecord,
         at: Millis,
     ) -> Result<SessionRecord, AccountError> {
-        if self.standing(claims, &session, at) != Standing::Reused {
+        if !self.is_reused(claims, &session, at) {
             return Ok(session);
         }
         self.0.sessions.delete_session(&session.account_id, &session.id).await?;

@@ -14,7 +14,7 @@ use gatelayer_core::internal::lock;
 use super::{Accounts, Shared};
 use crate::store::SessionRecord;
 
-/// Only the first writes of an outage are in doubt. Later ones fail before they reach the store.
+/// Ample: once a store is down, a refresh fails on reading the session, before it writes.
 const MAX_SESSIONS: usize = 10_000;
 /// A client who hangs up sooner has merely lost the reply, and could else undo rotations at will.
 const STALLED_AFTER: Duration = Duration::from_millis(500);

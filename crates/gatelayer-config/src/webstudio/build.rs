@@ -3,11 +3,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use gatelayer_core::opaque_debug;
+use gatelayer_core::routes::Routes;
 use serde::{Serialize, Serializer};
 
 use super::{Route, check_login, check_password, parse_pattern};
-use gatelayer_core::routes::Routes;
-
 use crate::diagnostic::{ConfigError, Diagnostic, Place, Report};
 use crate::file::outline;
 use crate::text::suspicion;

@@ -90,8 +90,9 @@ impl Connection {
     /// On PostgreSQL this must be inside a transaction. It is prepared and run in two round trips,
     /// and between them a pooler could otherwise switch to a server with another client's statement.
     pub(super) async fn rows(&mut self, statement: &Statement) -> Result<Vec<Row>, Failure> {
+        let keeps_statements = self.keeps_statements();
         on_either!(self, |busy, read| {
-            let query = sqlx::query(statement.sql.clone()).persistent(busy.keeps_statements);
+            let query = sqlx::query(statement.sql.clone()).persistent(keeps_statements);
             let query = statement.params.iter().fold(query, |query, param| match param {
                 Param::Text(text) => query.bind(text.as_deref()),
                 Param::Integer(number) => query.bind(*number),
@@ -109,27 +110,38 @@ impl Connection {
         })
     }
 
+    fn keeps_statements(&self) -> bool {
+        match self {
+            #[cfg(feature = "sqlite")]
+            Self::Sqlite(_) => true,
+            // Behind a pooler, a named statement would be found by other clients and not by us.
+            #[cfg(feature = "postgres")]
+            Self::Postgres(_) => false,
+        }
+    }
+
     /// Hands it back to the pool. It must be outside any transaction.
     pub(super) fn release(mut self) {
-        on_either!(&mut self, |busy, _| drop(busy.connection.take()));
+        on_either!(&mut self, |busy, _| drop(busy.0.take()));
     }
 }
 
 /// Closed when dropped, since a statement may be under way: the pool would wait for its answer
 /// without end. Closing also makes a pooler let go of the server connection behind it.
-pub(super) struct Busy<D: sqlx::Database> {
-    pub(super) connection: Option<PoolConnection<D>>,
-    pub(super) keeps_statements: bool,
-}
+pub(super) struct Busy<D: sqlx::Database>(Option<PoolConnection<D>>);
 
 impl<D: sqlx::Database> Busy<D> {
+    pub(super) fn new(connection: PoolConnection<D>) -> Self {
+        Self(Some(connection))
+    }
+
     fn get(&mut self) -> Result<&mut D::Connection, sqlx::Error> {
-        self.connection.as_deref_mut().ok_or(sqlx::Error::PoolClosed)
+        self.0.as_deref_mut().ok_or(sqlx::Error::PoolClosed)
     }
 }
 
 impl<D: sqlx::Database> Drop for Busy<D> {
     fn drop(&mut self) {
-        drop(self.connection.take().map(PoolConnection::detach));
+        drop(self.0.take().map(PoolConnection::detach));
     }
 }

@@ -90,14 +90,9 @@ impl Database {
     pub(super) async fn acquire(&self) -> Result<Connection, StoreError> {
         let connection = match &self.pool {
             #[cfg(feature = "sqlite")]
-            Pool::Sqlite(pool) => pool.acquire().await.map(|connection| {
-                Connection::Sqlite(Busy { connection: Some(connection), keeps_statements: true })
-            }),
-            // Behind a pooler, a named statement would be found by other clients and not by us.
+            Pool::Sqlite(pool) => pool.acquire().await.map(Busy::new).map(Connection::Sqlite),
             #[cfg(feature = "postgres")]
-            Pool::Postgres(pool) => pool.acquire().await.map(|connection| {
-                Connection::Postgres(Busy { connection: Some(connection), keeps_statements: false })
-            }),
+            Pool::Postgres(pool) => pool.acquire().await.map(Busy::new).map(Connection::Postgres),
         };
         connection.map_err(|error| StoreError::new(describe_connecting(&error)))
     }
