@@ -73,7 +73,7 @@ fn a_guests_large_rights_that_version_1_stored_still_count() {
         let (share_id, share) = world.share(&ann, json!({ "rights": rights })).await;
         let guest = world.accounts.refresh(None, &[&share]).await.unwrap();
         let document = format!(
-            "INSERT INTO gatelayer_documents VALUES ('rights', '{}', {}, '{}')",
+            "INSERT OR IGNORE INTO gatelayer_documents VALUES ('rights', '{}', {}, '{}')",
             part_of(&guest.access_token, 1)["rights_ref"].as_str().unwrap(),
             i64::MAX,
             serde_json::to_string(&guest.caller.rights).unwrap(),
