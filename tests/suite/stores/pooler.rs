@@ -77,3 +77,23 @@ async fn statement_pooling_is_refused_at_the_start() {
     let error = Database::connect(&pooler.pooled(&pooler.postgres.url())).await.unwrap_err();
     assert!(error.to_string().contains("statement pooling"), "{error}");
 }
+
+/// The driver looks such a type up between preparing a statement and running it.
+#[test]
+#[ignore = "needs PgBouncer: scripts/service-tests"]
+fn a_query_may_return_a_type_of_the_applications_own() {
+    let pooler = PgBouncer::new("");
+    on_both(async |host| {
+        let direct = pooler.postgres.new_database().await;
+        let table = "CREATE TYPE rank AS ENUM ('chief');
+                     CREATE TABLE staff AS SELECT 'ann' AS login, 'pw' AS secret, 'chief'::rank";
+        run_sql(&direct, table).await;
+        for url in [pooler.pooled(&direct), direct] {
+            let sql = "SELECT * FROM staff WHERE login = :user AND secret = :password";
+            let query = Database::connect(&url).await.unwrap().password_query(sql).unwrap();
+            let app = host.serve(Basic::new(Passwords::checked_by(query)));
+            app.get("/").basic("ann", "pw").await.allowed_as("ann");
+            app.get("/").basic("ann", "other").await.is(401);
+        }
+    });
+}
