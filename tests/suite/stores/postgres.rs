@@ -154,3 +154,20 @@ async fn no_value_of_the_url_is_logged() {
         }
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+async fn an_application_with_a_schema_of_its_own_does_not_adopt_anothers_tables() {
+    let postgres = Postgres::new();
+    let first = postgres.new_database().await;
+    in_database(&first).await.build().await.unwrap().register("ann").await.unwrap();
+    let roles = r#"CREATE ROLE "Second" LOGIN; CREATE SCHEMA AUTHORIZATION "Second";
+                   CREATE ROLE reader LOGIN; CREATE SCHEMA reader; GRANT USAGE ON SCHEMA reader TO reader;
+                   GRANT ALL ON ALL TABLES IN SCHEMA public TO PUBLIC"#;
+    run_sql(&first, roles).await;
+
+    let second = in_database(&first.replace("//test@", "//Second@")).await.build().await.unwrap();
+    assert!(second.list(None).await.unwrap().accounts.is_empty());
+    // A role that cannot make tables in its first schema is meant to use those that it sees.
+    SqlStore::open(&first.replace("//test@", "//reader@")).await.unwrap();
+}

@@ -57,8 +57,12 @@ async fn run_missing(database: &Database) -> Result<i64, StoreError> {
         Dialect::Postgres => (
             "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;
              SELECT pg_advisory_xact_lock(7449363237573540210)",
-            "SELECT COUNT(*) FROM pg_catalog.pg_class
-             WHERE relname = 'gatelayer_migrations' AND pg_catalog.pg_table_is_visible(oid)",
+            // Tables further down the search path are another application's, unless this role
+            // could not make its own.
+            "SELECT COUNT(*) FROM pg_catalog.pg_class AS tables
+             JOIN pg_catalog.pg_namespace AS schemas ON schemas.oid = relnamespace
+             WHERE relname = 'gatelayer_migrations' AND pg_catalog.pg_table_is_visible(tables.oid)
+             AND (nspname = current_schema() OR NOT has_schema_privilege(current_schema(), 'CREATE'))",
         ),
     };
     let mut connection = database.acquire().await?;
