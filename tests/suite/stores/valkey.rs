@@ -1,5 +1,8 @@
 use gatelayer::stores::Valkey;
+use gatelayer::throttle::FailureLimits;
+use gatelayer::{Basic, Passwords};
 
+use crate::accounts::in_valkey;
 use crate::harness::*;
 
 #[tokio::test]
@@ -44,4 +47,32 @@ fn settings_that_can_lose_a_sign_out_are_warned_of() {
     restricted.ask("ACL SETUSER default -scan").unwrap();
     assert!(output_with(restricted).contains("refuses SCAN"));
     assert!(!output_with(ValkeyServer::new()).contains("WARN"));
+}
+
+#[test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+fn an_acl_that_fits_only_a_throttle_is_refused_only_for_sessions() {
+    let server = ValkeyServer::new();
+    server.ask("ACL SETUSER default -@hash -pttl").unwrap();
+    on_both(async |host| {
+        server.ask("FLUSHALL").unwrap();
+        let throttle =
+            Valkey::connect(&server.url()).await.unwrap().throttle(FailureLimits::default());
+        let app = host.serve(Basic::new(Passwords::new(users()).throttle(throttle)));
+        app.get("/").basic("ann", "x").await.is(401);
+        app.get("/").basic("ann", "ann-password").await.is(200);
+
+        let error = in_valkey(&server.url()).await.build().await.unwrap_err().to_string();
+        assert!(error.contains("refuses HSET"), "{error}");
+    });
+}
+
+#[tokio::test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+async fn a_parameter_that_turns_tls_off_is_taken_as_other_clients_spell_it() {
+    let server = ValkeyServer::new();
+    for parameter in ["ssl=False", "ssl_cert_reqs=none", "ssl_cert_reqs=CERT_NONE", "tls=off"] {
+        Valkey::connect(&format!("{}?{parameter}", server.url())).await.unwrap();
+    }
+    assert!(Valkey::connect(&format!("{}?ssl=True", server.url())).await.is_err());
 }

@@ -184,6 +184,7 @@ impl AccountsBuilder {
         });
         let place = if self.sessions.is_some() { SessionPlace::Apart } else { SessionPlace::Store };
         let sessions = self.sessions.unwrap_or(sessions);
+        sessions.check_fitness()?;
         record_keys(&*directory, &*sessions, &keys, self.replace_keys).await?;
         let sessions_since =
             record_session_place(&*directory, place, millis(settings.clock.unix_time())).await?;

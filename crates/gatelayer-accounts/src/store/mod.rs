@@ -8,7 +8,7 @@ mod memory;
 use std::num::NonZeroU32;
 
 use async_trait::async_trait;
-use gatelayer_core::StoreError;
+use gatelayer_core::{SetupError, StoreError};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::memory::MemoryStore;
@@ -126,6 +126,11 @@ pub trait Directory: Send + Sync + 'static {
 /// The records that come and go.
 #[async_trait]
 pub trait SessionStore: Send + Sync + 'static {
+    /// Fails if the store is known to be unable to keep sessions.
+    fn check_fitness(&self) -> Result<(), SetupError> {
+        Ok(())
+    }
+
     /// Ends those that were refreshed longest ago, so that the account has at most `most`.
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()>;
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>>;

@@ -37,7 +37,7 @@ impl Endpoint {
         for (name, value) in url.query_pairs() {
             let name = name.to_ascii_lowercase();
             let is_about_tls = name.starts_with("ssl") || name.starts_with("tls");
-            if is_about_tls && !has_tls && !matches!(&*value, "false" | "0" | "disable") {
+            if is_about_tls && !has_tls && !means_off(&value) {
                 return Err(
                     "the Valkey URL has a parameter for TLS, so it must start with rediss://",
                 );
@@ -83,6 +83,11 @@ impl Endpoint {
         task.spawn(driver);
         Ok(Link { connection, _driver: task })
     }
+}
+
+fn means_off(value: &str) -> bool {
+    let spellings = ["0", "cert_none", "disable", "false", "no", "none", "off"];
+    spellings.iter().any(|off| off.eq_ignore_ascii_case(value))
 }
 
 /// Trusts the CAs in the file `root`, or else the system's.

@@ -26,7 +26,8 @@ impl Valkey {
     }
 
     /// Tries each command that the other scripts use, on two keys that a cluster keeps apart.
-    pub(super) async fn check_commands(&self) -> Result<(), SetupError> {
+    /// Gives why the server can keep no sessions, if it is fit for a throttle alone.
+    pub(super) async fn check_commands(&self) -> Result<Option<String>, SetupError> {
         let mut script = script!(
             "local hash, set, refused = KEYS[1], KEYS[2], {}
              for _, call in ipairs({
@@ -44,20 +45,24 @@ impl Valkey {
              return refused"
         );
         script.key(Self::key("session", "probe")).key(Self::key("sessions", "probe"));
-        let unfit = |cause| SetupError::new(format!("this Valkey server cannot be used: {cause}"));
         let refused: Vec<(String, String)> = self.run(&script).await.map_err(|error| {
             let is_cluster = error.to_string().contains("same slot");
-            unfit(if is_cluster {
-                "clusters are not supported, even of one node".into()
-            } else {
-                error.to_string()
-            })
+            if is_cluster {
+                return unfit("clusters are not supported, even of one node");
+            }
+            unfit(&error.to_string())
         })?;
+        let mut unfit_for_sessions = None;
         for (command, error) in refused {
+            let cause = format!("it refuses {command} ({error})");
             let needed_by = match &*command {
                 "SCAN" => "signing everyone out",
                 "ZCARD" | "ZSCORE" => "a password throttle",
-                _ => return Err(unfit(format!("it refuses {command} ({error})"))),
+                "HSET" | "HINCRBY" | "HGET" | "HMGET" | "PTTL" => {
+                    unfit_for_sessions.get_or_insert(cause);
+                    continue;
+                }
+                _ => return Err(unfit(&cause)),
             };
             tracing::warn!(
                 target: "gatelayer",
@@ -65,7 +70,7 @@ impl Valkey {
                 "Valkey refuses {command}, so {needed_by} will give 503"
             );
         }
-        Ok(())
+        Ok(unfit_for_sessions)
     }
 
     /// Hosted servers often refuse `CONFIG`, so `INFO` is asked first.
@@ -89,4 +94,8 @@ impl Valkey {
             }
         }
     }
+}
+
+pub(super) fn unfit(cause: &str) -> SetupError {
+    SetupError::new(format!("this Valkey server cannot be used: {cause}"))
 }

@@ -27,6 +27,7 @@ pub struct Valkey {
     /// Replaced by an empty cell after any failure. redis's `ConnectionManager` would keep a
     /// connection that is silent, read-only after a failover, or was refused its password.
     current: Arc<std::sync::Mutex<Arc<OnceCell<Link>>>>,
+    unfit_for_sessions: Option<Arc<str>>,
 }
 
 opaque_debug!(Valkey);
@@ -39,12 +40,13 @@ impl Valkey {
     ///
     /// # Errors
     /// If the server cannot be reached, is a cluster, refuses a command that is needed, or holds a
-    /// newer format. The URL is never quoted.
+    /// newer format. The URL is never quoted. A command that only sessions need is the error of
+    /// the accounts' `build`.
     pub async fn connect(url: &str) -> Result<Self, SetupError> {
         let endpoint = Arc::new(AssertUnwindSafe(Endpoint::read(url).map_err(SetupError::new)?));
-        let valkey = Self { endpoint, current: Arc::default() };
+        let mut valkey = Self { endpoint, current: Arc::default(), unfit_for_sessions: None };
         valkey.check_format().await?;
-        valkey.check_commands().await?;
+        valkey.unfit_for_sessions = valkey.check_commands().await?.map(Into::into);
         valkey.warn_of_settings().await;
         Ok(valkey)
     }

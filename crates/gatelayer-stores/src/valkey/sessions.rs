@@ -5,9 +5,10 @@ use std::num::NonZeroU32;
 
 use async_trait::async_trait;
 use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
-use gatelayer_core::StoreError;
+use gatelayer_core::{SetupError, StoreError};
 use redis::{FromRedisValue, ScriptInvocation};
 
+use super::fitness::unfit;
 use super::{Valkey, script};
 use crate::GIVE_UP_AFTER;
 
@@ -82,6 +83,10 @@ impl Valkey {
 
 #[async_trait]
 impl SessionStore for Valkey {
+    fn check_fitness(&self) -> Result<(), SetupError> {
+        self.unfit_for_sessions.as_deref().map(unfit).map_or(Ok(()), Err)
+    }
+
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
         self.write_session(session, Expected::Nothing { most }).await.map(drop)
     }
