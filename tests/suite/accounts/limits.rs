@@ -181,3 +181,23 @@ fn guesses_at_the_service_key_are_throttled_and_lock_no_back_end_out() {
         }
     });
 }
+
+#[test]
+#[ignore = "needs nginx: scripts/service-tests"]
+fn where_no_address_is_known_strangers_do_not_lock_a_long_service_key_out() {
+    on_both(async |host| {
+        for (key, for_back_end) in [(SERVICE_KEY, 200), ("short", 429)] {
+            let folder = tempfile::tempdir().unwrap();
+            let socket = folder.path().join("app.sock");
+            let accounts = Backend::Memory.builder().await.clock(clock_at(2_000_000_000));
+            let routes = accounts.build().await.unwrap().service_routes(key).unwrap();
+            host.serve_on_socket(&socket, routes);
+            let nginx = Nginx::before(format!("unix:{}", socket.display()));
+            let with = |key: &str| host.client(nginx.address).get("/api/service/users").bearer(key);
+            for n in 0..=100 {
+                with(&format!("guess{n}")).await.is(if n < 100 { 401 } else { 429 });
+            }
+            with(key).await.is(for_back_end);
+        }
+    });
+}

@@ -41,12 +41,15 @@ impl ServiceKey {
     pub(super) fn check(&self, request: &Request<'_>, now: Millis) -> Result<(), Refusal> {
         let key = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)?;
         let digest = Sha256::digest(key.ok_or_else(|| Refusal::absent("no_service_key"))?);
-        let client = Client::at(request.client_address());
+        let address = request.client_address();
+        let client = Client::at(address);
         if !bool::from(digest[..].ct_eq(&self.digest)) {
             self.guesses.count(client, now)?;
             return Err(Refusal::invalid("service_key_wrong"));
         }
-        if self.back_ends.as_ref().is_some_and(|known| known.get(&client).is_some()) {
+        // With no addresses, all share one count, and a back end that restarts would be locked out.
+        let is_spared = |known: &Cache<_, _>| address.is_none() || known.get(&client).is_some();
+        if self.back_ends.as_ref().is_some_and(is_spared) {
             return Ok(());
         }
         // Else a guesser could go on past the limit, and see which guess is not refused.
