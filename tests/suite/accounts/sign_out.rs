@@ -20,11 +20,14 @@ fn logout_ends_the_session_of_any_token_that_is_shown() {
         let multipart =
             "--b\r\nContent-Disposition: form-data; name=\"do\"\r\n\r\nout\r\n--b--\r\n";
         let cookie = |call: Call, cookies: String| call.header("cookie", cookies);
-        let ways: [Way<'_>; 10] = [
+        let ways: [Way<'_>; 13] = [
             &|call, ann| call.bearer(&ann.access),
             &|call, ann| call.bearer(&ann.refresh),
             &|call, ann| call.json(json!({ "access_token": ann.access })),
             &|call, ann| call.form(&format!("do=out&refresh_token={}", ann.refresh)),
+            &|call, ann| call.form(&format!("token={}&token_type_hint=refresh_token", ann.refresh)),
+            &|call, ann| call.json(json!({ "refreshToken": ann.refresh })),
+            &|call, ann| call.json(json!({ "access_token": { "value": ann.access } })),
             &|call, ann| cookie(call, format!("access={}", ann.access)).bearer("another"),
             &|call, ann| cookie(call, format!("access=old; access={}", ann.access)),
             &|call, ann| cookie(call, format!("refresh={}; refresh=old", ann.refresh)),
@@ -63,11 +66,15 @@ fn logout_refuses_a_token_that_it_cannot_read() {
             logout().form(&format!("refresh_token={}&refresh_token=x", ann.refresh)),
             logout().header("content-type", "multipart/form-data; boundary=b").body(multipart),
             logout().bearer(&ann.access).bearer("x"),
+            logout().form(&(0..9).map(|n| format!("t=eyJ{n}.e30.e30&")).collect::<String>()),
         ] {
             assert!(call.await.is(400).all("set-cookie").is_empty());
         }
         let browser = Browser::with("refresh", &ann.refresh);
         browser.send(world.auth("POST", "/refresh").form("action=Stay")).await.is(200);
+
+        let with_more = json!({ "refresh_token": ann.refresh, "access_token": { "value": "x" } });
+        world.auth("POST", "/refresh").json(with_more).await.is(200);
 
         // What can be read is ended all the same.
         browser.send(logout().bearer("x").bearer("y")).await.is(400);

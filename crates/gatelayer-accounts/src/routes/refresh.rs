@@ -75,14 +75,9 @@ pub(super) async fn refresh(
 /// Ends the session of each token that is shown, and succeeds also when there is none to end. What
 /// cannot be read may hold a token, so it is refused, but only after the others have been ended.
 pub(super) async fn logout(accounts: &Accounts, request: &Request<'_>, limit: BodyLimit) -> Answer {
-    let posted = PostedTokens::read(request, limit).await;
-    let in_body = posted.as_ref().map_err(Clone::clone).map(|posted| {
-        [&posted.refresh_token, &posted.access_token]
-            .into_iter()
-            .flatten()
-            .map(|t| t.trim())
-            .collect()
-    });
+    let posted = PostedTokens::find_all(request, limit).await;
+    let in_body =
+        posted.as_ref().map_err(Clone::clone).map(|all| all.iter().map(String::as_str).collect());
     let in_header = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)
         .map(|bearer| bearer.and_then(|token| str::from_utf8(token).ok()).into_iter().collect());
     let shown: [Result<Vec<&str>, Refusal>; 4] = [
