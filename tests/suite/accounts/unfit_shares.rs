@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
-use gatelayer::StoreError;
-use gatelayer::accounts::EntityLookup;
+use gatelayer::accounts::{Access, Accounts, EntityLookup, collection};
+use gatelayer::stores::SqlStore;
+use gatelayer::{Guard, StoreError};
 use serde_json::json;
 
 use super::world::*;
@@ -82,5 +83,34 @@ fn a_share_whose_creators_store_fails_is_left_out_of_this_token() {
                 rights
             );
         }
+    });
+}
+
+#[test]
+fn a_process_without_the_password_users_reads_large_rights_that_were_cut_down() {
+    on_both(async |host| {
+        let (folder, keys) = (tempfile::tempdir().unwrap(), new_keys());
+        let builder = async || {
+            let store = SqlStore::open(&sqlite_url(&folder)).await.unwrap();
+            Accounts::builder("https://app.example").keys(keys.clone()).store(store)
+        };
+        let issuer = with_password_users(host, builder().await, &SlowStore::new()).await;
+        let verifier = World::with(host, builder().await, |accounts| {
+            App::new()
+                .route("/c/{name}", accounts.access_token().and(collection(Access::Read, "name")))
+        })
+        .await;
+        let long = "long".repeat(2_000);
+        let all = json!({ "createShare": true, "readableCollections": "*" });
+        let ann = issuer.password_member("ann", all).await;
+        let shared = json!({ "rights": { "readableCollections": ["blog", "news", long] } });
+        let (_, share) = issuer.share(&ann, shared).await;
+        issuer.put("/roles/ann", json!({ "readableCollections": ["blog", long] })).await;
+
+        let guest = issuer.accounts.refresh(None, &[&share]).await.unwrap().access_token;
+        verifier.app.get("/c/blog").bearer(&guest).await.is(200);
+        verifier.app.get("/c/news").bearer(&guest).await.is(403);
+        // A live check vouches for the share's creator, which this process cannot.
+        verifier.app.get("/live").bearer(&guest).await.is(503);
     });
 }

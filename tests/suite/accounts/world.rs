@@ -46,9 +46,12 @@ impl Backend {
     }
 }
 
+pub(crate) fn new_keys() -> AccountKeys {
+    AccountKeys::new(Key::generate(Algorithm::ES256).unwrap(), key()).unwrap()
+}
+
 fn with_keys() -> AccountsBuilder {
-    let keys = AccountKeys::new(Key::generate(Algorithm::ES256).unwrap(), key()).unwrap();
-    Accounts::builder("https://app.example").keys(keys)
+    Accounts::builder("https://app.example").keys(new_keys())
 }
 
 pub(crate) async fn in_database(url: &str) -> AccountsBuilder {

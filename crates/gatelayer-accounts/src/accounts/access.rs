@@ -9,6 +9,7 @@ use gatelayer_guards::jwt::JwtToken;
 use serde::{Deserialize, Serialize};
 
 use super::active_shares::SHORT_ID_LENGTH;
+use super::users::UnseenUsers;
 use super::{Accounts, ActiveShare, ShareState, invalid_token};
 use crate::store::Stored;
 use crate::{Account, AccountError, Caller, Rights};
@@ -116,23 +117,24 @@ impl Accounts {
     }
 
     pub(crate) async fn check_live(&self, identity: &Identity) -> Result<Live, AccountError> {
-        within(STORE_TIMEOUT, self.look_up(identity)).await
+        within(STORE_TIMEOUT, self.look_up(identity, UnseenUsers::Fail)).await
     }
 
-    async fn look_up(&self, identity: &Identity) -> Result<Live, AccountError> {
+    pub(super) async fn look_up(
+        &self,
+        identity: &Identity,
+        creators: UnseenUsers,
+    ) -> Result<Live, AccountError> {
         let grant = Grant::of(identity).ok_or(AccountError::InvalidToken("token_malformed"))?;
         let mut account = None;
         if let Some(session_id) = &grant.session_id {
             let session = self.live_session(identity.subject(), session_id).await?;
             session.ok_or(AccountError::InvalidToken("session_ended"))?;
-            // A process without the password users leaves them to the one that refreshes.
-            let enabled = match self.0.settings.passwords {
-                Some(_) => self.enabled_account(identity.subject()).await?,
-                None => self.account(identity.subject()).await?.filter(|account| !account.disabled),
-            };
+            let enabled = self.account_if_enabled(identity.subject(), UnseenUsers::Pass).await?;
             account = Some(enabled.ok_or(AccountError::InvalidToken("user_disabled"))?);
         }
-        let (shares, failure) = ShareState::keep_active(self.states_of_ids(&grant.share_ids).await);
+        let states = self.states_of_ids(&grant.share_ids, creators).await;
+        let (shares, failure) = ShareState::keep_active(states);
         if account.is_none() && shares.is_empty() {
             return Err(failure.map_or(AccountError::InvalidToken("share_dead"), Into::into));
         }

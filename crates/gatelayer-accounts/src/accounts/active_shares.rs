@@ -8,6 +8,7 @@ use gatelayer_core::StoreError;
 use gatelayer_guards::internal::within;
 
 use super::documents::from_json;
+use super::users::UnseenUsers;
 use super::{Accounts, digest};
 use crate::store::{Millis, ShareRecord, Stored};
 use crate::{AccountError, Rights};
@@ -79,17 +80,22 @@ impl Accounts {
     }
 
     pub(crate) async fn states_of_tokens(&self, tokens: &[&str]) -> Vec<ShareState> {
-        self.states_of_ids(&tokens.iter().map(|token| id_of(token)).collect::<Vec<_>>()).await
+        let ids: Vec<_> = tokens.iter().map(|token| id_of(token)).collect();
+        self.states_of_ids(&ids, UnseenUsers::Fail).await
     }
 
     /// One for each id. Each creator and each role is loaded once.
-    pub(super) async fn states_of_ids(&self, ids: &[String]) -> Vec<ShareState> {
+    pub(super) async fn states_of_ids(
+        &self,
+        ids: &[String],
+        unseen: UnseenUsers,
+    ) -> Vec<ShareState> {
         let records = match self.share_records(ids).await {
             Ok(records) => records,
             Err(cause) => return ids.iter().map(|_| ShareState::Unknown(cause.clone())).collect(),
         };
         let creator_ids = records.iter().map(|record| &*record.creator_id).collect();
-        let creators = load_each(creator_ids, |id| self.enabled_account(id)).await;
+        let creators = load_each(creator_ids, |id| self.account_if_enabled(id, unseen)).await;
         let role_names =
             creators.values().flatten().flatten().map(|creator| &*creator.role).collect();
         let roles = load_each(role_names, |name| self.rights_of_role(name)).await;

@@ -11,6 +11,7 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::documents::{from_json, to_json};
+use super::users::UnseenUsers;
 use super::{Accounts, Grant, digest, millis};
 use crate::store::{DocumentKey, Millis, Stored};
 use crate::{AccountError, Rights};
@@ -83,7 +84,7 @@ impl Accounts {
                 )
                 .into());
             }
-            let live = self.check_live(identity).await?;
+            let live = self.look_up(identity, UnseenUsers::Pass).await?;
             let rights = Arc::new(live.caller.rights);
             if live.is_complete {
                 cache.insert(this_token, (Arc::clone(&rights), to_json(&*rights)?.len()));

@@ -36,6 +36,14 @@ impl LoginKind<'_> {
     }
 }
 
+/// What a process without `password_users` makes of an account that came from them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum UnseenUsers {
+    Fail,
+    /// They are left to the process that refreshes.
+    Pass,
+}
+
 impl Accounts {
     /// Makes an account for an identifier of the application's own, and starts a session.
     ///
@@ -115,10 +123,19 @@ impl Accounts {
 
     /// The account, if it is enabled here and in the password store that it may have come from.
     pub(super) async fn enabled_account(&self, id: &str) -> Result<Option<Account>, StoreError> {
+        self.account_if_enabled(id, UnseenUsers::Fail).await
+    }
+
+    pub(super) async fn account_if_enabled(
+        &self,
+        id: &str,
+        unseen: UnseenUsers,
+    ) -> Result<Option<Account>, StoreError> {
         let Some(record) = self.record(id).await?.filter(|record| !record.account.disabled) else {
             return Ok(None);
         };
-        if record.login.kind != LoginKind::Password.name() {
+        let is_left_to_another = unseen == UnseenUsers::Pass && self.0.settings.passwords.is_none();
+        if is_left_to_another || record.login.kind != LoginKind::Password.name() {
             return Ok(Some(record.account));
         }
         let users = self.0.settings.passwords.as_ref().and_then(|passwords| passwords.users());
