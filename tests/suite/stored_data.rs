@@ -1,11 +1,10 @@
 //! What a released version stored opens in this one. The files in `data/v1` never change.
 
-use gatelayer::Guard;
-use gatelayer::accounts::{Access, AccountKeys, Accounts, collection};
+use gatelayer::accounts::{Access, AccountKeys, Accounts};
 use gatelayer::stores::SqlStore;
 use serde_json::{Value, json};
 
-use crate::accounts::{World, in_database};
+use crate::accounts::{World, collection_route, in_database};
 use crate::harness::*;
 
 #[tokio::test]
@@ -62,11 +61,7 @@ fn a_guests_large_rights_that_version_1_stored_still_count() {
     on_both(async |host| {
         let folder = tempfile::tempdir().unwrap();
         let url = sqlite_url(&folder);
-        let world = World::with(host, in_database(&url).await, |accounts| {
-            App::new()
-                .route("/c/{name}", accounts.access_token().and(collection(Access::Read, "name")))
-        })
-        .await;
+        let world = World::with(host, in_database(&url).await, collection_route).await;
         let rights = json!({ "readableCollections": ["blog", "long".repeat(2_000)] });
         let ann =
             world.member("ann", json!({ "createShare": true, "readableCollections": "*" })).await;

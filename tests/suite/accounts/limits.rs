@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use gatelayer::accounts::{Access, Rights, collection};
+use gatelayer::accounts::{Access, Rights};
 use gatelayer::{Guard, TrustedProxies};
 use serde_json::json;
 
@@ -42,11 +42,7 @@ fn storage_follows_the_shares_and_not_their_subsets() {
     on_both(async |host| {
         let folder = tempfile::tempdir().unwrap();
         let url = sqlite_url(&folder);
-        let world = World::with(host, in_database(&url).await, |accounts| {
-            App::new()
-                .route("/c/{name}", accounts.access_token().and(collection(Access::Read, "name")))
-        })
-        .await;
+        let world = World::with(host, in_database(&url).await, collection_route).await;
         let (ann, mut shares) = (sharer(&world).await, Vec::new());
         for n in 0..16 {
             shares.push(

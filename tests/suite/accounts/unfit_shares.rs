@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
-use gatelayer::accounts::{Access, Accounts, EntityLookup, collection};
+use gatelayer::StoreError;
+use gatelayer::accounts::{Accounts, EntityLookup};
 use gatelayer::stores::SqlStore;
-use gatelayer::{Guard, StoreError};
 use serde_json::json;
 
 use super::world::*;
@@ -95,11 +95,7 @@ fn a_process_without_the_password_users_reads_large_rights_that_were_cut_down() 
             Accounts::builder("https://app.example").keys(keys.clone()).store(store)
         };
         let issuer = with_password_users(host, builder().await, &SlowStore::new()).await;
-        let verifier = World::with(host, builder().await, |accounts| {
-            App::new()
-                .route("/c/{name}", accounts.access_token().and(collection(Access::Read, "name")))
-        })
-        .await;
+        let verifier = World::with(host, builder().await, collection_route).await;
         let long = "long".repeat(2_000);
         let all = json!({ "createShare": true, "readableCollections": "*" });
         let ann = issuer.password_member("ann", all).await;

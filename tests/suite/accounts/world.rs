@@ -1,10 +1,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use gatelayer::ManualClock;
-use gatelayer::accounts::{AccountKeys, Accounts, AccountsBuilder};
+use gatelayer::accounts::{Access, AccountKeys, Accounts, AccountsBuilder, collection};
 use gatelayer::jwt::{Algorithm, Key};
 use gatelayer::stores::{SqlStore, Valkey};
+use gatelayer::{Guard, ManualClock};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -115,6 +115,10 @@ pub(crate) async fn with_password_users(
             .endpoint("/token", login.tokens_in_body())
     })
     .await
+}
+
+pub(crate) fn collection_route(accounts: &Accounts) -> App {
+    App::new().route("/c/{name}", accounts.access_token().and(collection(Access::Read, "name")))
 }
 
 impl World {

@@ -104,7 +104,7 @@ impl Routes {
             stored: serde_json::to_string(&challenge).map_err(StoreError::new)?,
             mail: Mail { to, link, site: self.accounts.issuer().into() },
         };
-        // Or a client could have a mail counted and hang up before it is sent.
+        // A client who hangs up must not leave a mail counted and unsent.
         detached(dispatch.run()).await?;
         Ok(match posted {
             Posted::Json(_) => Response::json(StatusCode::ACCEPTED, &json!({})),

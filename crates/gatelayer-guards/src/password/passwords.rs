@@ -188,7 +188,7 @@ impl Passwords {
         let (user, password) =
             (credentials.user().to_owned(), SecretString::from(credentials.password()));
         let limit = self.store_timeout;
-        // Or a guess that is not accepted at once could be abandoned for free.
+        // A guess that is not accepted at once must not be abandoned for free.
         detached(async move {
             let verdict = check.verify_boxed(Credentials::new(&user, password.expose_secret()));
             match within(limit, async { Ok::<_, StoreError>(verdict.await) }).await {
