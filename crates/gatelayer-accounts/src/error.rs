@@ -40,7 +40,7 @@ impl From<AccountError> for Refusal {
         let (status, code) = match error {
             AccountError::Store(error) => return error.into(),
             AccountError::InvalidToken(reason) => {
-                return gatelayer_support::credentials::bearer_challenge(Self::invalid(reason));
+                return Self::invalid(reason).with_bearer_challenge();
             }
             AccountError::Malformed(_) => {
                 return Self::bad_request("body_malformed").with_detail(detail);

@@ -136,10 +136,12 @@ fn conclude_in_full(verdict: Verdict, request: &Request<'_>) -> Decision {
             holder => Caller::Anonymous(Box::new(Anonymous { holder, challenges })),
         },
     };
-    let client = request.exchange.seldom_if_made().and_then(|seldom| seldom.client.get().copied());
-    let has_extras = client.is_some() || headers.is_some();
-    let extras =
-        has_extras.then(|| Box::new(PassExtras { client, headers: ResponseHeaders(headers) }));
+    let seldom = request.exchange.seldom_if_made();
+    let client = seldom.and_then(|seldom| seldom.client.get().copied());
+    let notes = seldom.and_then(|seldom| seldom.notebook.take());
+    let has_extras = client.is_some() || notes.is_some() || headers.is_some();
+    let extras = has_extras
+        .then(|| Box::new(PassExtras { client, notes, headers: ResponseHeaders(headers) }));
     Decision::Pass(Pass { caller, extras })
 }
 

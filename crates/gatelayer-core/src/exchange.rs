@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 use crate::ClientAddress;
 use crate::body::{Body, BodySlot};
 use crate::head::{Head, Headers};
+use crate::notes::Notebook;
 use crate::pass::Earlier;
 
 /// What all the guards of one layer share while they look at a request.
@@ -22,6 +23,7 @@ pub(crate) struct Seldom {
     pub(crate) body: BodySlot,
     /// What `behind` found, for the handler.
     pub(crate) client: OnceLock<ClientAddress>,
+    pub(crate) notebook: Notebook,
     pub(crate) looked_at_unknown: OnceLock<Arc<AtomicBool>>,
 }
 

@@ -18,8 +18,8 @@ use crate::{BoxGuard, Demand, Refusal, Request, Response, TrustedProxies, Verdic
 ///
 /// impl Guard for LocalOnly {
 ///     async fn check(&self, request: &Request<'_>) -> Verdict {
-///         match request.client_address() {
-///             Some(address) if address.is_loopback() => Ok(Outcome::allow()),
+///         match request.require_client_address()? {
+///             address if address.is_loopback() => Ok(Outcome::allow()),
 ///             _ => Err(Refusal::forbidden("not_local")),
 ///         }
 ///     }
@@ -197,8 +197,8 @@ pub trait Guard: Send + Sync + 'static {
     /// use gatelayer::{prelude::*, testing::TestRequest};
     ///
     /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    /// let office = from_fn(async |request| match request.client_address() {
-    ///     Some(address) if address == std::net::IpAddr::from([192, 0, 2, 1]) => Ok(Outcome::allow()),
+    /// let office = from_fn(async |request| match request.require_client_address()? {
+    ///     address if address == std::net::IpAddr::from([192, 0, 2, 1]) => Ok(Outcome::allow()),
     ///     _ => Err(Refusal::forbidden("not_the_office")),
     /// });
     /// let guard = office.behind(TrustedProxies::new(["10.0.0.0/8"])?);

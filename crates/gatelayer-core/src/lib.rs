@@ -24,6 +24,7 @@ mod holder;
 mod identity;
 #[doc(hidden)]
 pub mod internal;
+mod notes;
 mod pass;
 mod proxies;
 mod refusal;
@@ -45,7 +46,7 @@ pub use demand::{Admission, Demand, Persona, Scheme};
 pub use error::{SetupError, StoreError};
 pub use fixed::{Allow, Deny, allow, deny};
 pub use guard::Guard;
-pub use identity::{Attached, Claims, ClaimsError, Identity};
+pub use identity::{Attached, Claims, ClaimsError, Identity, TokenScheme};
 pub use proxies::{ClientAddress, TrustedProxies};
 pub use refusal::{Refusal, RefusalKind};
 pub use request::Request;

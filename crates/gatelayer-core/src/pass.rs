@@ -3,6 +3,7 @@
 use http::HeaderMap;
 
 use crate::head::Extensions;
+use crate::notes::Notes;
 use crate::refusal::Challenges;
 use crate::response::append_headers;
 use crate::{ClientAddress, Identity, opaque_debug};
@@ -60,6 +61,7 @@ pub struct Pass {
 
 pub(crate) struct PassExtras {
     pub(crate) client: Option<ClientAddress>,
+    pub(crate) notes: Option<Notes>,
     pub(crate) headers: ResponseHeaders,
 }
 
@@ -112,6 +114,7 @@ impl Pass {
         }
         let Some(extras) = self.extras else { return ResponseHeaders::default() };
         extras.client.into_iter().for_each(|client| extensions.put(client));
+        extras.notes.into_iter().for_each(|notes| extensions.put(notes));
         extras.headers
     }
 }

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use ipnet::IpNet;
 
-use crate::SetupError;
 use crate::head::Headers;
+use crate::{Refusal, SetupError};
 
 /// A handler argument: the client's address, as a guard [behind](crate::Guard::behind) its proxies
 /// found it. A route that needs no other guard takes `allow().behind(proxies)`.
@@ -82,21 +82,25 @@ impl TrustedProxies {
         })
     }
 
-    fn client_behind(&self, proxy: Option<IpAddr>, headers: Headers<'_>) -> Option<IpAddr> {
+    /// The error is the last proxy, if that names no client.
+    fn client_behind(
+        &self,
+        proxy: Option<IpAddr>,
+        headers: Headers<'_>,
+    ) -> Result<IpAddr, Option<IpAddr>> {
         let values = headers.all(match self.header {
             ForwardingHeader::XForwardedFor => "x-forwarded-for",
             ForwardingHeader::Forwarded => "forwarded",
         });
-        let mut client = proxy;
+        let mut client = None;
         for hop in values.iter().rev().flat_map(|value| rsplit_unquoted(value, b',')) {
             // Whatever stands before an unreadable hop may be the client's own invention.
-            let Some(address) = self.parse_hop(hop) else { break };
-            client = Some(address);
+            client = Some(self.parse_hop(hop).ok_or(client.or(proxy))?);
             if !self.trusts(client) {
                 break;
             }
         }
-        client
+        client.ok_or(proxy)
     }
 
     fn parse_hop(&self, hop: &[u8]) -> Option<IpAddr> {
@@ -136,7 +140,7 @@ pub(crate) fn client_address(
 
     let peer = peer.map(|peer| peer.to_canonical());
     if let Some(proxies) = proxies.filter(|proxies| proxies.trusts(peer)) {
-        return proxies.client_behind(peer, headers);
+        return proxies.client_behind(peer, headers).map_or_else(|proxy| proxy, Some);
     }
     if !WARNED.load(Ordering::Relaxed)
         && headers.has_forwarding_header()
@@ -151,4 +155,31 @@ pub(crate) fn client_address(
         );
     }
     peer
+}
+
+pub(crate) fn certain_client_address(
+    peer: Option<IpAddr>,
+    headers: Headers<'_>,
+    proxies: Option<&TrustedProxies>,
+) -> Result<IpAddr, Refusal> {
+    let unknown = |cause| Refusal::forbidden("client_address_unknown").with_cause(cause);
+    let peer = peer.map(|peer| peer.to_canonical());
+    match proxies {
+        Some(proxies) if proxies.trusts(peer) => proxies
+            .client_behind(peer, headers)
+            .map_err(|_| unknown("a trusted proxy names no client; have it always set its header")),
+        None if headers.has_forwarding_header() || !headers.all("x-real-ip").is_empty() => {
+            Err(unknown(
+                "the request has a forwarding header, so the peer may be a proxy; add `.behind(..)` with \
+             your proxies, or with `TrustedProxies::none()` if there are none",
+            ))
+        }
+        _ => peer.ok_or_else(|| {
+            unknown(
+                "the server tells no address; on axum serve with \
+                 `into_make_service_with_connect_info::<SocketAddr>()`, on hyper and tonic use \
+                 `GuardLayer::peer_address`",
+            )
+        }),
+    }
 }

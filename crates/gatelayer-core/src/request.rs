@@ -7,7 +7,7 @@ use http::Method;
 
 use crate::exchange::Exchange;
 use crate::head::{Head, Only, ParamError};
-use crate::proxies::client_address;
+use crate::proxies::{certain_client_address, client_address};
 use crate::{BodyLimit, Identity, Outcome, Refusal, RefusalKind, TrustedProxies, Verdict};
 
 /// A borrowed view of a request, the same on every framework.
@@ -147,6 +147,17 @@ impl<'a> Request<'a> {
     #[inline]
     pub fn client_address(&self) -> Option<IpAddr> {
         client_address(self.head().peer(), self.exchange.headers, self.proxies)
+    }
+
+    /// The client's address, to decide access by. Unlike [`client_address`](Self::client_address), it
+    /// never falls back on a proxy's, which is often inside the very network that is allowed.
+    ///
+    /// # Errors
+    /// 403 if the server knows no address, a trusted proxy names no client, or the request has
+    /// `Forwarded`, `X-Forwarded-For` or `X-Real-IP` and the guard is not
+    /// [behind](crate::Guard::behind) anything.
+    pub fn require_client_address(&self) -> Result<IpAddr, Refusal> {
+        certain_client_address(self.head().peer(), self.exchange.headers, self.proxies)
     }
 
     /// A path parameter, decoded as the framework's `Path` extractor gives it to the handler.

@@ -1,11 +1,9 @@
 //! Credentials in the `Authorization` header and in cookies.
 
-use gatelayer_core::internal::BEARER_CHALLENGE;
 pub use gatelayer_core::internal::{
     MAX_CREDENTIAL_BYTES, after_scheme, check_length, credentials_for,
 };
-use gatelayer_core::{Refusal, RefusalKind, Request};
-use http::HeaderValue;
+use gatelayer_core::{Refusal, Request};
 
 /// The different values of a cookie, less those that are empty or no text.
 pub fn distinct_cookies<'a>(request: &Request<'a>, name: &str) -> Result<Vec<&'a str>, Refusal> {
@@ -22,15 +20,4 @@ pub fn distinct_cookies<'a>(request: &Request<'a>, name: &str) -> Result<Vec<&'a
         }
     }
     Ok(values)
-}
-
-/// Adds the challenge of RFC 6750, section 3, that goes with the refusal.
-pub fn bearer_challenge(refusal: Refusal) -> Refusal {
-    let challenge = match refusal.kind() {
-        RefusalKind::Absent => BEARER_CHALLENGE,
-        RefusalKind::Invalid => r#"Bearer error="invalid_token""#,
-        RefusalKind::BadRequest => r#"Bearer error="invalid_request""#,
-        _ => return refusal,
-    };
-    refusal.with_challenge(HeaderValue::from_static(challenge))
 }

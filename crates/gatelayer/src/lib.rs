@@ -69,7 +69,7 @@ pub use gatelayer_core::routes::{self, Routes};
 pub use gatelayer_core::{
     Attached, BodyLimit, BoxGuard, Claims, ClaimsError, ClientAddress, Clock, Demand, Guard,
     Identity, ManualClock, Outcome, Refusal, RefusalKind, Request, Response, SetupError,
-    StoreError, TrustedProxies, Verdict, adapter, allow, deny, from_fn,
+    StoreError, TokenScheme, TrustedProxies, Verdict, adapter, allow, deny, from_fn,
 };
 #[cfg(feature = "matrix")]
 pub use gatelayer_describe::matrix;

@@ -2,8 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use gatelayer_core::internal::not_found;
-use gatelayer_core::{BodyLimit, Demand, Guard, Request, Scheme, SetupError, Verdict};
-use gatelayer_support::credentials::bearer_challenge;
+use gatelayer_core::{BodyLimit, Demand, Guard, Refusal, Request, Scheme, SetupError, Verdict};
 
 use super::manual::demand_under;
 use super::service_calls::ROUTES;
@@ -76,7 +75,7 @@ impl ServiceRoutes {
     async fn answer(&self, request: &Request<'_>) -> Answer {
         let segments = segments_under(&self.prefix, request)?;
         let segments: Vec<&str> = segments.iter().map(AsRef::as_ref).collect();
-        self.key.check(request, self.accounts.now()).map_err(bearer_challenge)?;
+        self.key.check(request, self.accounts.now()).map_err(Refusal::with_bearer_challenge)?;
         let answer = dispatch(ROUTES, &self.accounts, &segments, request, self.limit).await;
         answer.unwrap_or_else(|| Err(not_found()))
     }

@@ -3,9 +3,8 @@ use std::sync::Arc;
 use gatelayer_core::internal::{
     HolderPolicy, Internal, holder_in, rights_holder, unless_holder, with_unknown_permissions,
 };
-use gatelayer_core::{Demand, Guard, Identity, Outcome, Refusal, Request, Verdict};
+use gatelayer_core::{Demand, Guard, Identity, Outcome, Refusal, Request, TokenScheme, Verdict};
 use gatelayer_guards::jwt::JwtToken;
-use gatelayer_support::credentials::bearer_challenge;
 
 use super::{Grant, only_valid, with_access_rules};
 use crate::{AccountError, Accounts, Caller, Rights};
@@ -112,7 +111,7 @@ impl AccessToken {
 /// Refuses a guest, in a way that lets a later check of rights accept them.
 #[inline]
 pub(crate) fn unless_guest(outcome: Outcome) -> Verdict {
-    unless_holder(outcome, || bearer_challenge(Refusal::absent("account_required")))
+    unless_holder(outcome, || Refusal::absent("account_required").with_bearer_challenge())
 }
 
 /// Another guard's user could be named like an account's id, and must not pass for it.
@@ -160,7 +159,8 @@ impl Caller {
     /// `identity`, with this caller's subject, role and rights.
     pub(crate) fn onto(self, identity: Identity) -> Identity {
         Grant::set_rights(identity, Arc::new(self.rights)).edit(|parts| {
-            (parts.bearer, parts.nameless) = (true, self.account.is_none());
+            parts.token_scheme = Some(TokenScheme::Bearer);
+            parts.nameless = self.account.is_none();
             parts.roles = self.account.iter().map(|account| account.role.as_str().into()).collect();
             parts.subject = self.account.map(|account| account.id.into()).unwrap_or_default();
         })

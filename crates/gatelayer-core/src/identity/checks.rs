@@ -98,11 +98,9 @@ impl Identity {
     #[cold]
     fn forbidden(&self, reason: &'static str, missing: Option<&str>) -> Refusal {
         let refusal = Refusal::forbidden(reason);
-        if !self.0.bearer {
-            return refusal;
-        }
+        let Some(scheme) = self.0.token_scheme else { return refusal };
         refusal
-            .with_challenge(HeaderValue::from_static(r#"Bearer error="insufficient_scope""#))
+            .with_challenge(HeaderValue::from_static(scheme.insufficient_scope()))
             .with_shortfall(Shortfall { who: self.clone(), missing: missing.map(Into::into) })
     }
 }

@@ -1,6 +1,7 @@
 mod attached;
 mod checks;
 mod claims;
+mod token_scheme;
 
 use std::fmt;
 use std::sync::Arc;
@@ -13,6 +14,7 @@ use smallvec::SmallVec;
 
 pub use self::attached::{Attached, Attachments};
 pub use self::claims::{Claims, ClaimsError};
+pub use self::token_scheme::TokenScheme;
 
 /// Who is calling: a subject, its issuer, roles, permissions, claims and
 /// [attached](Self::attach) values. Cheap to clone.
@@ -43,8 +45,7 @@ pub struct Parts {
     pub permissions: Vec<CompactString>,
     /// JSON.
     pub claims: Option<String>,
-    /// Shown by a bearer token, so RFC 6750's `insufficient_scope` applies.
-    pub bearer: bool,
+    pub token_scheme: Option<TokenScheme>,
     /// From a token whose guard does not read the claim `scp`.
     pub ignores_scp: bool,
     /// It is a holder's, and is never handed to users as an `Identity`.

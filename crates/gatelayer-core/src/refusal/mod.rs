@@ -113,6 +113,17 @@ impl Refusal {
         self
     }
 
+    /// Adds the `Bearer` challenge that RFC 6750 has for this kind of refusal, if it has one.
+    pub fn with_bearer_challenge(self) -> Self {
+        let challenge = match self.0.kind {
+            RefusalKind::Absent => BEARER_CHALLENGE,
+            RefusalKind::Invalid => r#"Bearer error="invalid_token""#,
+            RefusalKind::BadRequest => r#"Bearer error="invalid_request""#,
+            _ => return self,
+        };
+        self.with_challenge(HeaderValue::from_static(challenge))
+    }
+
     /// Removes the challenges so far, and the default of `Bearer`. It suits a cookie or an API key,
     /// for which there is no scheme to name.
     pub fn without_challenges(mut self) -> Self {

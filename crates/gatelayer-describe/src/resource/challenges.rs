@@ -3,14 +3,16 @@ use std::sync::Arc;
 use gatelayer_core::internal::{
     BEARER_CHALLENGE, HolderPolicy, Internal, after_scheme, node_of, shortfall_of,
 };
-use gatelayer_core::{Demand, Guard, Refusal, Request, Verdict};
+use gatelayer_core::{Demand, Guard, Refusal, Request, TokenScheme, Verdict};
 use http::HeaderValue;
 
 use super::scopes;
 
+const SCHEMES: [TokenScheme; 2] = [TokenScheme::Bearer, TokenScheme::Dpop];
+
 /// The guard made by [`ProtectedResource::protect`](super::ProtectedResource::protect).
 ///
-/// - Its Bearer challenge comes first, and has `resource_metadata`.
+/// - Its Bearer challenge comes first, and has `resource_metadata`. So has one for DPoP, which is next.
 /// - A 401 names in `scope` the permissions that the guard [demands](Guard::demand) of the request.
 /// - A 403 that more scopes would lift names those, and the token's own, since clients then ask for
 ///   just what is named. A scope that `Identity::require_permission` missed inside the guard counts.
@@ -31,28 +33,35 @@ impl<G: Guard> Protected<G> {
 
     #[cold]
     fn challenged(&self, refusal: Refusal, request: &Request<'_>) -> Refusal {
-        let (bearers, others): (Vec<_>, Vec<_>) =
-            refusal.challenges().cloned().partition(|challenge| parameters_of(challenge).is_some());
-        // Guards in an `or` each have one, and the one that names an error says most.
-        let given = bearers.iter().filter_map(parameters_of);
-        let Some(given) = given.clone().find(|text| text.contains("error=")).or(given.min()) else {
+        let is_oauth = |challenge| SCHEMES.iter().any(|&s| parameters_of(challenge, s).is_some());
+        let (oauth, others): (Vec<_>, Vec<_>) = refusal.challenges().partition(|&c| is_oauth(c));
+        if oauth.is_empty() {
             return refusal;
-        };
+        }
+        let scopes = self.scopes_for(&refusal, request);
+        let completed =
+            SCHEMES.iter().filter_map(|&scheme| self.completed(scheme, &oauth, &scopes));
+        let challenges: Vec<_> = completed.chain(others.into_iter().cloned()).collect();
+        challenges.into_iter().fold(refusal.without_challenges(), Refusal::with_challenge)
+    }
+
+    fn completed(
+        &self,
+        scheme: TokenScheme,
+        challenges: &[&HeaderValue],
+        scopes: &[String],
+    ) -> Option<HeaderValue> {
+        // Guards in an `or` each have one, and the one that names an error says most.
+        let given = challenges.iter().filter_map(|challenge| parameters_of(challenge, scheme));
+        let given = given.clone().find(|text| text.contains("error=")).or(given.min())?;
         let mut parameters = Vec::from_iter((!given.is_empty()).then(|| given.to_owned()));
         if !given.contains("resource_metadata=") {
             parameters.push(format!(r#"resource_metadata="{}""#, self.metadata_url));
         }
-        let scopes = self.scopes_for(&refusal, request);
         if !scopes.is_empty() && !given.contains("scope=") {
             parameters.push(format!(r#"scope="{}""#, scopes.join(" ")));
         }
-        let Ok(bearer) = HeaderValue::try_from(format!("Bearer {}", parameters.join(", "))) else {
-            return refusal;
-        };
-        [bearer]
-            .into_iter()
-            .chain(others)
-            .fold(refusal.without_challenges(), Refusal::with_challenge)
+        HeaderValue::try_from(format!("{} {}", scheme.name(), parameters.join(", "))).ok()
     }
 
     fn scopes_for(&self, refusal: &Refusal, request: &Request<'_>) -> Vec<String> {
@@ -67,9 +76,9 @@ impl<G: Guard> Protected<G> {
     }
 }
 
-/// Those of a Bearer challenge, less the realm that stands in for none.
-fn parameters_of(challenge: &HeaderValue) -> Option<&str> {
-    let parameters = str::from_utf8(after_scheme(challenge.as_bytes(), "Bearer")?).ok()?;
+/// Those of a challenge with this scheme, less the realm that stands in for none.
+fn parameters_of(challenge: &HeaderValue, scheme: TokenScheme) -> Option<&str> {
+    let parameters = str::from_utf8(after_scheme(challenge.as_bytes(), scheme.name())?).ok()?;
     Some(if challenge == BEARER_CHALLENGE { "" } else { parameters })
 }
 

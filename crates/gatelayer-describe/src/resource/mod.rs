@@ -107,6 +107,16 @@ impl ProtectedResource {
         self
     }
 
+    /// Adds further members to the metadata, such as `Dpop::metadata()`. Those that it has stay.
+    pub fn members(mut self, members: impl IntoIterator<Item = (String, Value)>) -> Self {
+        for (name, value) in members {
+            if self.document.get(&name).is_none() {
+                self.document[name] = value;
+            }
+        }
+        self
+    }
+
     /// The URL, as it was given.
     pub fn url(&self) -> &str {
         self.document["resource"].as_str().unwrap_or_default()
@@ -123,7 +133,7 @@ impl ProtectedResource {
         Metadata::new(&self.document)
     }
 
-    /// `guard`, with the metadata's URL and the scopes in its Bearer challenges.
+    /// `guard`, with the metadata's URL and the scopes in its Bearer and DPoP challenges.
     pub fn protect<G: Guard>(&self, guard: G) -> Protected<G> {
         Protected::new(guard, &self.metadata_url)
     }

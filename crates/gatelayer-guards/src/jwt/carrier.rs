@@ -1,7 +1,7 @@
 //! The header that carries a token, and the challenges that point a client to it.
 
 use gatelayer_core::{Refusal, RefusalKind, Request, Scheme};
-use gatelayer_support::credentials::{after_scheme, bearer_challenge, credentials_for};
+use gatelayer_support::credentials::{after_scheme, credentials_for};
 use http::{HeaderName, HeaderValue};
 
 /// By default `Authorization: Bearer`.
@@ -86,7 +86,7 @@ impl Carrier {
         let scheme = match (&self.header, &self.scheme) {
             // A challenge would send the client to `Authorization`.
             (Some(_), _) => return refusal.without_challenges(),
-            (None, None) => return bearer_challenge(refusal),
+            (None, None) => return refusal.with_bearer_challenge(),
             (None, Some(scheme)) => scheme,
         };
         let parameter = match refusal.kind() {

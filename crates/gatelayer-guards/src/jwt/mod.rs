@@ -8,6 +8,8 @@ mod claim_settings;
 mod claims;
 mod compact;
 mod conditions;
+#[cfg(feature = "jwks")]
+mod endpoint;
 mod grant_claims;
 mod header;
 mod issuer;
@@ -23,6 +25,7 @@ mod reload;
 mod signer;
 mod sources;
 mod token;
+mod token_rules;
 mod validity;
 mod verifier;
 
@@ -30,6 +33,8 @@ use std::sync::LazyLock;
 
 pub use claim_in_path::{ClaimInPath, claim_in_path};
 pub use claim_path::ClaimPath;
+#[cfg(feature = "jwks")]
+pub use endpoint::Endpoint;
 pub use issuer::Issuer;
 #[cfg(feature = "jwks")]
 pub use jwks::Jwks;
@@ -38,6 +43,7 @@ pub use login::JwtLogin;
 pub use profile::Profile;
 pub use signer::{JwtSigner, SignedToken};
 pub use token::JwtToken;
+pub use token_rules::TokenRules;
 
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon")))]
 static BASE64_URL: LazyLock<base64::engine::Simd> =

@@ -235,6 +235,10 @@ impl JwtToken {
             .map_err(|refusal| self.challenged(refusal))
     }
 
+    pub(super) fn verifier(&self) -> &Verifier {
+        &self.0.verifier
+    }
+
     #[inline]
     async fn identify(&self, token: &[u8], attempt: Attempt) -> Result<Identity, Refusal> {
         let identity = self.0.verifier.follow_up(token, attempt).await?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use base64::Engine;
 use gatelayer_core::internal::IdentityParts;
-use gatelayer_core::{Clock, Identity, Refusal};
+use gatelayer_core::{Clock, Identity, Refusal, TokenScheme};
 use smallvec::SmallVec;
 
 use super::cache::{TokenCache, Verified};
@@ -194,23 +194,8 @@ impl Verifier {
         // Whoever can sign with the key has the same clock as the one who did.
         let usual_leeway = if key.can_sign() { Duration::ZERO } else { LEEWAY_FOR_OTHERS };
         let validity = Validity::of(&claims, self.leeway.unwrap_or(usual_leeway).as_secs_f64())?;
-        if claims.other("events").is_some() && !self.takes_events() {
-            refuse_events(&claims)?;
-        }
-        self.rules.check(&claims)?;
-        let mut parts = IdentityParts {
-            bearer: self.is_bearer,
-            ignores_scp: self.ignores_scp,
-            ..IdentityParts::default()
-        };
-        self.rules.fill_identity(&claims, &mut parts)?;
-        let known_name = issuer.proper_name(tenant).or_else(|| self.rules.issuer.clone());
-        if self.qualify_subjects && known_name.is_none() {
-            // A token's own `iss` could claim any other issuer's subjects.
-            let remedy = "`qualify_subjects()` needs `.issuer(..)` on the same guard";
-            return Err(Refusal::misconfigured("issuer_unnamed", remedy).into());
-        }
-        parts.issuer = known_name.or_else(|| iss.map(Into::into));
+        let mut parts = IdentityParts::default();
+        self.apply_rules(&claims, issuer.proper_name(tenant), &mut parts)?;
         drop(claims);
         parts.claims = Some(payload);
         self.finish(&mut parts)?;
@@ -225,6 +210,41 @@ impl Verifier {
             });
         }
         Ok(identity)
+    }
+
+    /// Judges claims that came with no signature, and not their times.
+    pub(super) fn identify_unsigned(&self, json: &str) -> Result<Identity, Refusal> {
+        let mut claims = Payload::default();
+        claims.read(json, |name| self.reads_unusual(name))?;
+        self.find_issuer(text(claims.get(Known::Iss))?, None)?;
+        let mut parts = IdentityParts { claims: Some(json.into()), ..IdentityParts::default() };
+        self.apply_rules(&claims, None, &mut parts)?;
+        self.finish(&mut parts)?;
+        self.attach_claims(Identity::from_parts(parts))
+    }
+
+    #[inline(always)]
+    fn apply_rules(
+        &self,
+        claims: &Payload<'_>,
+        issuer: Option<Arc<str>>,
+        parts: &mut IdentityParts,
+    ) -> Result<(), Refusal> {
+        if claims.other("events").is_some() && !self.takes_events() {
+            refuse_events(claims)?;
+        }
+        self.rules.check(claims)?;
+        parts.token_scheme = self.is_bearer.then_some(TokenScheme::Bearer);
+        parts.ignores_scp = self.ignores_scp;
+        self.rules.fill_identity(claims, parts)?;
+        let known_name = issuer.or_else(|| self.rules.issuer.clone());
+        if self.qualify_subjects && known_name.is_none() {
+            // A token's own `iss` could claim any other issuer's subjects.
+            let remedy = "`qualify_subjects()` needs `.issuer(..)` on the same guard";
+            return Err(Refusal::misconfigured("issuer_unnamed", remedy));
+        }
+        parts.issuer = known_name.or_else(|| claims.get(Known::Iss)?.as_text().map(Into::into));
+        Ok(())
     }
 
     #[inline]

@@ -53,6 +53,21 @@ impl Throttle {
     pub async fn guess(&self, name: &str, address: Option<IpAddr>) -> Result<Guess, Refusal> {
         self.permit(Attempt::new(name, address)).await.map(|permit| Guess(Some(permit)))
     }
+
+    /// A quicker way to try first, for a secret that `check` can find at once. It gives what `check`
+    /// found only to a client with no failure and no guess in flight, and keeps no books.
+    ///
+    /// On `None`, go on with [`guess`](Self::guess), which the client then needs for a while. A
+    /// throttle that is not [`FailureLimits`](super::FailureLimits) in this process always gives `None`.
+    #[inline]
+    pub fn try_at_once<T>(
+        &self,
+        name: &str,
+        address: Option<IpAddr>,
+        check: impl FnOnce() -> Option<T>,
+    ) -> Option<T> {
+        self.try_unthrottled(Attempt::new(name, address), check)
+    }
 }
 
 impl Guess {

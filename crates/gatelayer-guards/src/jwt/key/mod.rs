@@ -167,6 +167,13 @@ impl Key {
         hex::encode(&Sha256::digest(mark)[..16])
     }
 
+    /// Whether `signature` is this key's over `message`, in the form that JWS has for its algorithm.
+    #[inline]
+    #[must_use]
+    pub fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
+        self.material.verifies(message, signature)
+    }
+
     fn new(algorithm: Algorithm, material: Material) -> Self {
         Self { id: None, algorithm, material: Arc::new(material), issuer: None }
     }
@@ -177,11 +184,6 @@ impl Key {
 
     pub(super) fn may_sign_for(&self, tenant: &str) -> bool {
         self.issuer.as_deref().is_none_or(|issuer| tenants::covers(issuer, tenant))
-    }
-
-    #[inline]
-    pub(super) fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
-        self.material.verifies(message, signature)
     }
 
     fn sign(&self, token_type: &str, claims: &impl Serialize) -> Result<String, StoreError> {
