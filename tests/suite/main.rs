@@ -18,6 +18,7 @@ mod cookies;
 mod demo;
 mod describe;
 mod examples;
+mod extras;
 mod hashes;
 mod login;
 mod own_guards;

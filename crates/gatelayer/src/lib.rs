@@ -38,6 +38,12 @@
 //! | check passwords | `Basic`, `Inline`, `UserStore` | `basic` (default) |
 //! | issue and verify tokens | `JwtLogin`, `JwtToken` | `jwt` (default) |
 //! | trust an identity provider | `jwt::Issuer`, `jwt::Profile` | `jwks` |
+//! | ask a provider about opaque tokens | `introspection` | `introspection` |
+//! | bind tokens to their client's key | `dpop` | `dpop` |
+//! | ask for a recent or strong sign-in | `StepUp` | `step-up` |
+//! | take API keys | `api_keys` | `api-keys` |
+//! | verify webhooks | `webhooks` | `webhooks` |
+//! | allow or deny client networks | `Networks` | `networks` |
 //! | check rights | [`role`], [`permission`], [`owner`], [`predicate`], [`Identity::require_role`] | |
 //! | keep tenants apart | `claim_in_path` | `jwt` (default) |
 //! | write a guard | [`from_fn`], [`Guard`], [`Request`] | |
@@ -77,6 +83,8 @@ pub use gatelayer_describe::matrix;
 pub use gatelayer_describe::openapi;
 #[cfg(feature = "resource-metadata")]
 pub use gatelayer_describe::resource;
+#[cfg(feature = "networks")]
+pub use gatelayer_extras::Networks;
 pub use gatelayer_guards::SameOrigin;
 #[cfg(feature = "jwt")]
 pub use gatelayer_guards::jwt::{self, JwtLogin, JwtToken, Key, Keys, claim_in_path};

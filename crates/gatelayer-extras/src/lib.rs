@@ -1,0 +1,10 @@
+//! More guards for gatelayer: API keys, webhooks, introspection, DPoP, networks and step-up.
+//!
+//! They use only gatelayer's public API, so a crate of yours can do all that they do. Applications
+//! depend on the `gatelayer` crate, which re-exports all of this.
+
+#[cfg(feature = "networks")]
+mod networks;
+
+#[cfg(feature = "networks")]
+pub use networks::Networks;
