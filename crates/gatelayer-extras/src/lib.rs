@@ -5,6 +5,10 @@
 
 #[cfg(feature = "networks")]
 mod networks;
+#[cfg(feature = "step-up")]
+mod step_up;
 
 #[cfg(feature = "networks")]
 pub use networks::Networks;
+#[cfg(feature = "step-up")]
+pub use step_up::StepUp;

@@ -85,6 +85,8 @@ pub use gatelayer_describe::openapi;
 pub use gatelayer_describe::resource;
 #[cfg(feature = "networks")]
 pub use gatelayer_extras::Networks;
+#[cfg(feature = "step-up")]
+pub use gatelayer_extras::StepUp;
 pub use gatelayer_guards::SameOrigin;
 #[cfg(feature = "jwt")]
 pub use gatelayer_guards::jwt::{self, JwtLogin, JwtToken, Key, Keys, claim_in_path};

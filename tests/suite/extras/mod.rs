@@ -1,6 +1,7 @@
 //! The guards of `gatelayer-extras`.
 
 mod networks;
+mod step_up;
 
 use std::time::Duration;
 
