@@ -7,6 +7,8 @@
 mod networks;
 #[cfg(feature = "step-up")]
 mod step_up;
+#[cfg(feature = "webhooks")]
+pub mod webhooks;
 
 #[cfg(feature = "networks")]
 pub use networks::Networks;

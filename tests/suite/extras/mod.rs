@@ -2,6 +2,7 @@
 
 mod networks;
 mod step_up;
+mod webhooks;
 
 use std::time::Duration;
 
