@@ -18,7 +18,7 @@ type Fallible<T = ()> = Result<T, Box<dyn std::error::Error>>;
 enum Command {
     /// Hash a password, typed without echo or read from standard input
     Hash(secrets::Hash),
-    /// Make an HMAC secret or a key pair
+    /// Make an HMAC secret, a key pair or an API key
     Keygen(secrets::Keygen),
     /// Show every error and warning in a Webstudio, ws4sqlite, gonode or htpasswd file
     Check(files::Check),

@@ -4,6 +4,7 @@ use std::io::{IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use gatelayer::accounts::{AccountKeys, RotationStep};
+use gatelayer::api_keys::KeyPrefix;
 use gatelayer::jwt::Algorithm;
 use gatelayer::password::HashAlgorithm;
 use gatelayer::{Key, PasswordHash};
@@ -73,15 +74,27 @@ pub(crate) struct Keygen {
     /// HS256, HS384 or HS512 for a secret; RS*, PS*, ES* or EdDSA for a pair
     #[arg(long, default_value = "HS256")]
     algorithm: Algorithm,
-    /// Write the secret or private key to this new file, with mode 0600, and print only the public key
+    /// Make an API key that starts with this, and print it and then the digest to store
+    #[arg(long, value_name = "PREFIX", conflicts_with = "algorithm")]
+    api_key: Option<KeyPrefix>,
+    /// Write the secret or private key to this new file, with mode 0600, and print only the rest
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 }
 
 impl Keygen {
     pub(crate) fn run(self) -> Fallible {
-        let private = Key::generate_text(self.algorithm)?;
-        let public = Key::from_text(self.algorithm, &private)?.public_pem();
+        let (private, public) = match &self.api_key {
+            Some(prefix) => {
+                let key = prefix.generate()?;
+                (key.as_str().to_owned(), Some(key.digest().to_string()))
+            }
+            None => {
+                let private = Key::generate_text(self.algorithm)?;
+                let public = Key::from_text(self.algorithm, &private)?.public_pem();
+                (private, public)
+            }
+        };
         match &self.out {
             Some(path) => create_private(path, &private)
                 .map_err(|error| format!("{}: cannot be created: {error}", path.display()))?,

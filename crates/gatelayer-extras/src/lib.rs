@@ -3,6 +3,8 @@
 //! They use only gatelayer's public API, so a crate of yours can do all that they do. Applications
 //! depend on the `gatelayer` crate, which re-exports all of this.
 
+#[cfg(feature = "api-keys")]
+pub mod api_keys;
 #[cfg(feature = "networks")]
 mod networks;
 #[cfg(feature = "step-up")]

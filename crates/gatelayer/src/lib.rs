@@ -87,6 +87,8 @@ pub use gatelayer_describe::resource;
 pub use gatelayer_extras::Networks;
 #[cfg(feature = "step-up")]
 pub use gatelayer_extras::StepUp;
+#[cfg(feature = "api-keys")]
+pub use gatelayer_extras::api_keys;
 #[cfg(feature = "webhooks")]
 pub use gatelayer_extras::webhooks;
 pub use gatelayer_guards::SameOrigin;

@@ -1,5 +1,6 @@
 //! The guards of `gatelayer-extras`.
 
+mod api_keys;
 mod networks;
 mod step_up;
 mod webhooks;
