@@ -56,6 +56,10 @@ pub(crate) struct Behaviour {
     /// What it expects to be asked for.
     pub(crate) scope: Option<&'static str>,
     pub(crate) client_auth: ClientAuth,
+    /// What introspection says of each token. Any other is inactive.
+    pub(crate) tokens: HashMap<String, String>,
+    /// Introspection answers only while this is unlocked.
+    pub(crate) gate: Arc<tokio::sync::RwLock<()>>,
     url: String,
     /// The authorization requests, by the code that each got.
     grants: HashMap<String, Fields>,
@@ -82,6 +86,18 @@ impl Behaviour {
     /// That of the tenant in `claims`, if the issuer has a place for one.
     fn current_issuer(&self) -> String {
         self.issuer.replace("{tenantid}", self.claims["tid"].as_str().unwrap_or_default())
+    }
+
+    fn knows_client(&self, headers: &HeaderMap, form: &Fields) -> bool {
+        let basic = format!("Basic {}", BASE64_STANDARD.encode(format!("app:{CLIENT_SECRET}")));
+        let [id, secret] =
+            ["client_id", "client_secret"].map(|name| form.get(name).map(String::as_str));
+        match (self.client_auth, headers.get("authorization")) {
+            (ClientAuth::SecretBasic, Some(sent)) => *sent == basic,
+            (ClientAuth::SecretPost, None) => (id, secret) == (Some("app"), Some(CLIENT_SECRET)),
+            (ClientAuth::None, None) => (id, secret) == (Some("app"), None),
+            _ => false,
+        }
     }
 }
 
@@ -115,6 +131,8 @@ impl StandIn {
             } else {
                 ClientAuth::SecretPost
             },
+            tokens: HashMap::new(),
+            gate: Arc::default(),
             url,
             grants,
         };
@@ -125,6 +143,7 @@ impl StandIn {
             .route("/elsewhere.json", get(discovery))
             .route("/login/oauth/access_token", post(token))
             .route("/api/v3/user", get(profile))
+            .route("/introspect", post(introspect))
             .route("/keys", get(key_set))
             .route("/token", post(token))
             .route("/user", get(profile))
@@ -211,6 +230,7 @@ async fn discovery(State(this): State<StandIn>) -> Result<Json<Value>, StatusCod
     let mut document = json!({
         "issuer": issuer, "jwks_uri": format!("{url}/keys"), "authorization_response_iss_parameter_supported": true,
         "authorization_endpoint": format!("{url}/authorize"), "token_endpoint": format!("{url}/token"),
+        "introspection_endpoint": format!("{url}/introspect"),
     });
     let changes = discovery.as_ref().and_then(Value::as_object).ok_or(StatusCode::NOT_FOUND)?;
     document.as_object_mut().unwrap().extend(changes.clone());
@@ -240,18 +260,7 @@ async fn token(
     if is_github && headers.get("accept").is_none_or(|accept| accept != "application/json") {
         return format!("access_token={PROVIDER_TOKEN}&scope=&token_type=bearer").into_response();
     }
-    let basic = format!("Basic {}", BASE64_STANDARD.encode(format!("app:{CLIENT_SECRET}")));
-    let is_client = match (this.client_auth, headers.get("authorization")) {
-        (ClientAuth::SecretBasic, Some(sent)) => *sent == basic,
-        (ClientAuth::SecretPost, None) => {
-            field("client_id") == "app" && field("client_secret") == CLIENT_SECRET
-        }
-        (ClientAuth::None, None) => {
-            field("client_id") == "app" && !form.contains_key("client_secret")
-        }
-        _ => false,
-    };
-    if !is_client {
+    if !this.knows_client(&headers, &form) {
         return error("invalid_client", "incorrect_client_credentials");
     }
     let challenge = BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(field("code_verifier")));
@@ -285,4 +294,16 @@ async fn profile(
         Service::Discord => json!({ "id": "42", "username": "ann", "global_name": "Ann" }),
         _ => json!({ "id": 42, "login": "Ann", "name": null }),
     }))
+}
+
+async fn introspect(
+    State(this): State<StandIn>,
+    headers: HeaderMap,
+    Form(form): Form<Fields>,
+) -> Result<String, StatusCode> {
+    let gate = this.get().gate.clone();
+    let _open = gate.read().await;
+    let this = this.get();
+    let answer = this.tokens.get(&form["token"]).map_or(r#"{"active":false}"#, String::as_str);
+    this.knows_client(&headers, &form).then(|| answer.into()).ok_or(StatusCode::UNAUTHORIZED)
 }

@@ -1,6 +1,7 @@
 //! The guards of `gatelayer-extras`.
 
 mod api_keys;
+mod introspection;
 mod networks;
 mod step_up;
 mod webhooks;
