@@ -5,6 +5,8 @@
 
 #[cfg(feature = "api-keys")]
 pub mod api_keys;
+#[cfg(feature = "dpop")]
+pub mod dpop;
 #[cfg(feature = "introspection")]
 pub mod introspection;
 #[cfg(feature = "networks")]

@@ -89,6 +89,8 @@ pub use gatelayer_extras::Networks;
 pub use gatelayer_extras::StepUp;
 #[cfg(feature = "api-keys")]
 pub use gatelayer_extras::api_keys;
+#[cfg(feature = "dpop")]
+pub use gatelayer_extras::dpop;
 #[cfg(feature = "introspection")]
 pub use gatelayer_extras::introspection;
 #[cfg(feature = "webhooks")]

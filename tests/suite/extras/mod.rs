@@ -1,8 +1,10 @@
 //! The guards of `gatelayer-extras`.
 
 mod api_keys;
+mod dpop;
 mod introspection;
 mod networks;
+mod proofs;
 mod step_up;
 mod webhooks;
 

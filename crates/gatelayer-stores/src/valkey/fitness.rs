@@ -57,7 +57,7 @@ impl Valkey {
             let cause = format!("it refuses {command} ({error})");
             let needed_by = match &*command {
                 "SCAN" => "signing everyone out",
-                "ZCARD" | "ZSCORE" => "a password throttle",
+                "ZCARD" | "ZSCORE" => "a throttle or a DPoP proof",
                 "HSET" | "HINCRBY" | "HGET" | "HMGET" | "PTTL" => {
                     unfit_for_sessions.get_or_insert(cause);
                     continue;

@@ -1,5 +1,7 @@
 mod endpoint;
 mod fitness;
+#[cfg(feature = "dpop")]
+mod proofs;
 mod sessions;
 mod throttle;
 
@@ -15,7 +17,7 @@ use tokio::sync::OnceCell;
 
 use self::endpoint::{Endpoint, Link};
 
-/// A Valkey or Redis server, for the sessions and throttles that several processes share. It is
+/// A Valkey or Redis server, for the sessions, throttles and DPoP proofs that several processes share. It is
 /// cheap to clone, and reconnects by itself. Clusters are not supported.
 ///
 /// Sessions last only as well as the server keeps them: give it `appendonly yes`,
