@@ -6,6 +6,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use common::{Fallible, ServeArgs, Site};
+use gatelayer::dpop::{Dpop, TokenGuard};
+use gatelayer::introspection::{Client, Introspection};
 use gatelayer::jwt::{Algorithm, Issuer, Jwks, Profile};
 use gatelayer::resource::ProtectedResource;
 use gatelayer::{BoxGuard, Guard, JwtToken, Routes, SetupError, permission};
@@ -40,6 +42,12 @@ struct Args {
     /// Where the keys are, for an issuer that has no discovery
     #[arg(long, value_name = "URL")]
     key_set: Option<String>,
+    /// Ask the issuer about each token, as this client; its secret is in CLIENT_SECRET
+    #[arg(long, value_name = "CLIENT_ID", conflicts_with_all = ["key_set", "tenants", "rsa_algorithm"])]
+    introspect: Option<String>,
+    /// Also take tokens that are bound to a key, with a proof that names --resource
+    #[arg(long, requires = "resource")]
+    dpop: bool,
     #[command(flatten)]
     serve: ServeArgs,
 }
@@ -69,11 +77,44 @@ impl Args {
         self.audience.as_deref().or(self.resource.as_deref()).unwrap_or_default()
     }
 
-    /// `guard`, beside the metadata that its challenges lead to.
-    fn with_metadata(&self, url: &str, guard: BoxGuard) -> Result<BoxGuard, SetupError> {
+    fn verifying(&self) -> Fallible<JwtToken> {
+        let issuers: Result<Vec<_>, _> = self.issuers.iter().map(|url| self.issuer(url)).collect();
+        let token = JwtToken::trusting(issuers?)?;
+        Ok(match self.profile {
+            Some(name) => token.profile(self.profile(name)?),
+            None => token.audience(self.audience()),
+        })
+    }
+
+    fn introspecting(&self, client_id: &str) -> Fallible<Introspection> {
+        // Each issuer would be shown the others' tokens.
+        let [issuer] = &self.issuers[..] else {
+            return Err("--introspect goes with one --issuer".into());
+        };
+        let secret = std::env::var("CLIENT_SECRET").ok().filter(|secret| !secret.is_empty());
+        let secret = secret.ok_or("--introspect needs the client's secret in CLIENT_SECRET")?;
+        let token = Introspection::discover(issuer, Client::new(client_id, &secret)?)?;
+        Ok(match self.profile.map(|name| self.profile(name)).transpose()? {
+            Some(profile) => token.rules(|rules| rules.profile(profile)),
+            None => token.audience(self.audience()),
+        })
+    }
+
+    /// `token` and the scopes, beside the metadata that their challenges lead to.
+    fn guard(&self, token: impl TokenGuard) -> Result<BoxGuard, SetupError> {
+        let with_scopes = |token: BoxGuard| {
+            self.scopes.iter().fold(token, |guard, scope| guard.and(permission(scope)).boxed())
+        };
+        let Some(url) = &self.resource else { return Ok(with_scopes(token.boxed())) };
         let resource = ProtectedResource::new(url, &self.issuers)?.scopes(&self.scopes)?;
+        let (resource, token) = if self.dpop {
+            let dpop = Dpop::new(url)?;
+            (resource.members(dpop.metadata()), token.dpop(dpop).boxed())
+        } else {
+            (resource, token.boxed())
+        };
         let routes = Routes::new().any(resource.metadata_path(), resource.metadata());
-        Ok(routes.otherwise(resource.protect(guard))?.boxed())
+        Ok(routes.otherwise(resource.protect(with_scopes(token)))?.boxed())
     }
 
     fn issuer(&self, url: &str) -> Result<Issuer, SetupError> {
@@ -115,17 +156,9 @@ async fn serve(args: Args) -> Fallible {
     if args.key_set.is_some() && args.issuers.len() > 1 {
         return Err("--key-set goes with one --issuer".into());
     }
-    let issuers: Result<Vec<_>, _> = args.issuers.iter().map(|url| args.issuer(url)).collect();
-    let token = JwtToken::trusting(issuers?)?;
-    let token = match args.profile {
-        Some(name) => token.profile(args.profile(name)?),
-        None => token.audience(args.audience()),
-    };
-    let guard =
-        args.scopes.iter().fold(token.boxed(), |guard, scope| guard.and(permission(scope)).boxed());
-    let guard = match &args.resource {
-        Some(url) => args.with_metadata(url, guard)?,
-        None => guard,
+    let guard = match &args.introspect {
+        Some(client_id) => args.guard(args.introspecting(client_id)?)?,
+        None => args.guard(args.verifying()?)?,
     };
     common::serve(args.serve, Site::Everywhere(guard), |_| String::new()).await
 }

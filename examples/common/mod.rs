@@ -13,7 +13,8 @@ mod on_axum;
 
 pub(crate) type Fallible<T = ()> = Result<T, Box<dyn Error>>;
 
-const MAX_BODY_BYTES: usize = 8 * 1024 * 1024;
+/// As large as GitHub's webhooks get.
+const MAX_BODY_BYTES: usize = 25 * 1024 * 1024;
 
 #[derive(clap::Args)]
 pub(crate) struct ServeArgs {

@@ -10,7 +10,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use common::{ServeArgs, Site};
 
-/// Serves a route for each kind of guard. Set DEMO_SECRET to choose the token secret.
+/// Serves a route for each kind of guard. Set DEMO_SECRET to choose the key of tokens and webhooks.
 #[derive(Parser)]
 struct Args {
     #[command(flatten)]

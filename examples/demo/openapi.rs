@@ -40,6 +40,10 @@ fn handlers() -> Value {
             "/users/{id}/notes": { "parameters": [id], "get": echo("A user's notes") },
             "/notes": { "post": echo("Adds a note") },
             "/reports": { "get": echo("Reports") },
+            "/hooks/standard": { "post": echo("Takes a Standard Webhooks message") },
+            "/hooks/stripe": { "post": echo("Takes an event from Stripe") },
+            "/hooks/slack": { "post": echo("Takes an event from Slack") },
+            "/hooks/github": { "post": echo("Takes an event from GitHub") },
         },
     })
 }

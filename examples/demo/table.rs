@@ -10,17 +10,17 @@ use gatelayer::demand::Scheme;
 use gatelayer::http::Method;
 use gatelayer::jwt::Algorithm;
 use gatelayer::prelude::*;
+use gatelayer::webhooks::{Sender, Webhook};
 use subtle::ConstantTimeEq;
 
 type Route = (Method, &'static str, BoxGuard);
 
 pub(crate) fn routes() -> Result<Vec<Route>, Box<dyn Error>> {
-    let key = match std::env::var_os("DEMO_SECRET") {
-        Some(secret) => {
-            Key::secret(secret.as_encoded_bytes()).map_err(|e| format!("DEMO_SECRET: {e}"))?
-        }
-        None => Key::generate(Algorithm::HS256)?,
+    let secret = match std::env::var_os("DEMO_SECRET") {
+        Some(secret) => secret.into_encoded_bytes(),
+        None => Key::generate_text(Algorithm::HS256)?.into_bytes(),
     };
+    let key = Key::secret(&secret).map_err(|error| format!("DEMO_SECRET: {error}"))?;
     let ann = User::new("ann", PasswordHash::new("ann-password")?);
     let bob = User::new("bob", PasswordHash::new("bob-password")?);
     let users =
@@ -40,6 +40,8 @@ pub(crate) fn routes() -> Result<Vec<Route>, Box<dyn Error>> {
     });
     let api_key = api_key.described_as(Demand::key(Scheme::header("x-api-key")));
 
+    let hook = |sender| Webhook::with_key(sender, &secret).map(Guard::boxed);
+
     let mut routes = vec![
         (Method::GET, "/health", allow().boxed()),
         (Method::POST, "/login", login.boxed()),
@@ -57,6 +59,10 @@ pub(crate) fn routes() -> Result<Vec<Route>, Box<dyn Error>> {
             token.accept_cookie("access").and(permission("notes:write")).boxed(),
         ),
         (Method::GET, "/reports", api_key.boxed()),
+        (Method::POST, "/hooks/standard", hook(Sender::Standard)?),
+        (Method::POST, "/hooks/stripe", hook(Sender::Stripe)?),
+        (Method::POST, "/hooks/slack", hook(Sender::Slack)?),
+        (Method::POST, "/hooks/github", hook(Sender::GitHub)?),
     ];
     routes.push((Method::GET, "/openapi.json", openapi::endpoint(&routes)?));
     Ok(routes)

@@ -16,10 +16,18 @@ const server = createServer().listen(0, "127.0.0.1", () => {
     jwks: { keys: [key] },
     cookies: { keys: ["for the tests"] },
     pkce: { required: () => true },
+    enabledJWA: { dPoPSigningAlgValues: ["ES256", "PS256", "RS256"] },
     features: {
       clientCredentials: { enabled: true },
+      dPoP: { enabled: true },
+      introspection: { enabled: true, allowedPolicy: (_, client) => client.clientId === "app" },
+      revocation: { enabled: true },
       resourceIndicators: {
-        getResourceServerInfo: (_, audience) => ({ audience, scope: "notes:read notes:write", accessTokenFormat: "jwt" }),
+        getResourceServerInfo: (_, audience) => ({
+          audience,
+          scope: "notes:read notes:write",
+          accessTokenFormat: audience.endsWith("/opaque") ? "opaque" : "jwt",
+        }),
       },
     },
   });

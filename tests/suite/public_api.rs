@@ -407,3 +407,55 @@ fn a_signed_token_may_cross_a_panic_boundary() -> Fallible {
     assert_eq!(borrowed, std::panic::catch_unwind(move || token.as_str().len()).ok());
     Ok(())
 }
+
+#[tokio::test]
+async fn the_extras_and_what_they_are_made_of_keep_their_shape() -> Fallible {
+    use gatelayer::api_keys::{ApiKey, ApiKeys, KeyDigest, KeyList, KeyPrefix, KeyStore, NewKey};
+    use gatelayer::dpop::{Dpop, LocalMemory, ProofMemory, TokenGuard, UsedProof, WithDpop};
+    use gatelayer::introspection::{Client, Introspection};
+    use gatelayer::jwt::{Endpoint, TokenRules};
+    use gatelayer::testing::TestRequest;
+    use gatelayer::webhooks::{Sender, Webhook};
+    use gatelayer::{Networks, StepUp, TokenScheme};
+
+    struct Nothing;
+    impl KeyStore for Nothing {
+        async fn find(&self, _: KeyDigest) -> Result<Option<ApiKey>, StoreError> {
+            Ok(None)
+        }
+    }
+    impl ProofMemory for Nothing {
+        async fn first_use(&self, proof: UsedProof) -> Result<bool, StoreError> {
+            Ok(proof.caller == proof.id && proof.last_second < proof.now)
+        }
+    }
+
+    let (second, prefix) = (std::time::Duration::from_secs(1), KeyPrefix::new("acme")?);
+    let (key, list): (NewKey, _) = (prefix.generate()?, KeyList::new());
+    list.insert(
+        ApiKey::new(KeyDigest::from(*key.digest().as_bytes()), Identity::new("ci"))
+            .expires_at(None),
+    );
+    let keys = ApiKeys::looked_up(Nothing).bearer().or(ApiKeys::listed(list).prefix(prefix));
+    let guard = Networks::allow(["::1"])?.and(Networks::deny(["10.0.0.0/8"])?).and(keys);
+    let request = TestRequest::get("/").peer(std::net::Ipv6Addr::LOCALHOST);
+    assert!(request.header("x-api-key", key.as_str()).check(&guard).await.is_ok());
+
+    let _ = Webhook::new(Sender::Slack, "a")?.also_secret("b")?.tolerance(second).body_limit(9);
+    let _ = (StepUp::within(second), StepUp::acr(["a"])?.and_within(second));
+    let endpoint = Endpoint::url("https://id.example/i")?.timeout(second).max_reply_bytes(9);
+    let asking = Introspection::new("i", endpoint, Client::new("a", "b")?.secret_in_form());
+    let asking = asking.audience("a").cache_for(second).cache_bytes(0).max_wasted_calls(1);
+    let dpop = Dpop::new("https://a.example")?.required().memory(LocalMemory::with_capacity(1));
+    let _: WithDpop<Introspection> = asking.dpop(dpop.stripped_prefix("/a").memory(Nothing));
+
+    let who = TokenRules::new("i").identify(r#"{"iss":"i","sub":"ann"}"#)?;
+    assert_eq!(who.token_scheme(), Some(TokenScheme::Bearer));
+    assert!(!Key::secret([7; 32])?.verifies(b"a", b"b"));
+    assert_eq!(
+        gatelayer::throttle::Throttle::default().try_at_once("a", None, || Some(1)),
+        Some(1)
+    );
+    assert_eq!(Refusal::invalid("a").with_bearer_challenge().challenges().count(), 1);
+    Ok(())
+}

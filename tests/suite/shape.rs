@@ -73,3 +73,24 @@ fn no_files_import_each_other() {
         }
     }
 }
+
+/// Only the compiler's hints, which take no part in a check, are made with a hidden macro.
+#[test]
+fn the_extras_use_the_public_api_alone() {
+    let hidden = Regex::new(
+        r"#\[doc\(hidden\)\]\s*(?:#\[\w+\]\s*)*(?:pub )?(?:fn |mod |macro_rules! )?(\w+)",
+    );
+    let (hidden, mut names) = (hidden.unwrap(), BTreeSet::from(["gatelayer_support".to_owned()]));
+    for text in
+        sources("gatelayer-core").into_values().chain(sources("gatelayer-guards").into_values())
+    {
+        names.extend(hidden.captures_iter(&text).map(|item| item[1].to_owned()));
+    }
+    assert!(names.remove("impl") && names.remove("hint_at_wrapping") && names.contains("internal"));
+    let names = Vec::from_iter(names).join("|");
+    let uses = Regex::new(&format!(r"(\.|::|\{{|, )({names})\b|\b({names})(::|!)")).unwrap();
+    assert!(uses.is_match("who.parts()") && uses.is_match("use gatelayer_core::internal::lock;"));
+    for (path, text) in sources("gatelayer-extras") {
+        assert_eq!(uses.find(&text).map(|found| found.as_str()), None, "{path:?}");
+    }
+}

@@ -5,6 +5,7 @@ mod dpop;
 mod introspection;
 mod networks;
 mod proofs;
+mod real_peers;
 mod step_up;
 mod webhooks;
 
