@@ -3,6 +3,8 @@
 #[allow(dead_code)]
 #[path = "../../tests/properties/oracles.rs"]
 mod oracles;
+#[path = "../../tests/properties/signature_oracles.rs"]
+mod signature_oracles;
 
 use gatelayer::config::Format;
 
@@ -57,4 +59,19 @@ pub fn hash(data: &[u8]) {
 
 pub fn key(data: &[u8]) {
     oracles::key(&String::from_utf8_lossy(data));
+}
+
+/// The input also replaces a part of the sample, as the fuzzer could not find the token's digest.
+pub fn proof(data: &[u8]) {
+    signature_oracles::proof(data);
+    let mut proof = signature_oracles::unsigned_proof().into_bytes();
+    if let [at, removed, inserted @ ..] = data {
+        let at = usize::from(*at).min(proof.len());
+        proof.splice(at..proof.len().min(at + usize::from(*removed)), inserted.iter().copied());
+        signature_oracles::proof(&proof);
+    }
+}
+
+pub fn signature(data: &[u8]) {
+    signature_oracles::signature(data);
 }

@@ -6,6 +6,7 @@ mod agreement;
 mod compositions;
 mod demands;
 mod oracles;
+mod signature_oracles;
 
 use gatelayer::config::Format;
 use oracles::{PAYLOAD, TOKEN};
@@ -244,5 +245,27 @@ proptest! {
     #[test]
     fn gonode(contents in damaged(sample(include_str!("../../examples/files/gonode.toml")), FILE_PIECES)) {
         oracles::file(Format::Gonode, &contents);
+    }
+}
+
+#[test]
+fn the_sample_proof_gets_as_far_as_its_signature() {
+    let reply = signature_oracles::proof(signature_oracles::unsigned_proof().as_bytes());
+    assert!(reply.contains("proof_signature_wrong"), "{reply}");
+}
+
+proptest! {
+    #![proptest_config(seeded(2_000))]
+
+    #[test]
+    fn no_unsigned_proof_passes(proof in damaged(vec![signature_oracles::unsigned_proof()], FILE_PIECES)) {
+        signature_oracles::proof(&proof);
+    }
+
+    #[test]
+    fn nothing_passes_as_a_signature(
+        lines in damaged(["v1,AA== v1,\n1\nm", "t=1,v1=00", "v0=00\n1", "sha256=00"].map(Into::into).into(), HEADER_PIECES),
+    ) {
+        signature_oracles::signature(&lines);
     }
 }
