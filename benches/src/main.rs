@@ -1,13 +1,16 @@
 //! Measures gatelayer beside its peers. `docs/performance.md` gives the method and the figures.
 
 mod allocations;
+mod api_keys;
 mod backends;
 mod cases;
 mod documents;
 mod fixtures;
+mod floods;
 mod floors;
 mod harness;
 mod load;
+mod memory;
 mod more;
 mod own_guards;
 mod services;
@@ -36,6 +39,8 @@ struct Args {
 enum Command {
     /// Two threads against one, the cost of refusals, and memory under floods
     More,
+    /// Memory under a million distinct API keys, opaque tokens and DPoP proofs
+    Floods,
     /// A refresh with 1,000 and with 100,000 sessions stored
     Sessions(sessions::Args),
     /// Requests a second over loopback, by wrk
@@ -58,6 +63,7 @@ fn main() -> Fallible {
     match args.command {
         Some(Command::More) => more::run(),
         Some(Command::Sessions(stores)) => sessions::run(&stores),
+        Some(Command::Floods) => floods::run(),
         Some(Command::Load) => load::run(),
         Some(Command::Openapi) => documents::run(),
         None => compare(&args),

@@ -10,6 +10,7 @@ use gatelayer::{Basic, Guard, GuardLayer, MemoryUsers, PasswordHash, Routes, Use
 use crate::Fallible;
 use crate::fixtures::{Credentials, PASSWORD, Signing, basic, cycling};
 use crate::harness::{self, BATCH, Contender, block_on, median};
+use crate::memory::{flood, print_heading};
 use crate::services::peers::{self, Decoder};
 use crate::services::{guarded, in_a_router, on_axum, our_handler, ours};
 
@@ -29,31 +30,8 @@ fn users() -> MemoryUsers {
     MemoryUsers::from_iter([User::new("ann", PasswordHash::plain(PASSWORD))])
 }
 
-fn resident_mib() -> Fallible<f64> {
-    let status = std::fs::read_to_string("/proc/self/status")
-        .map_err(|_| "memory is measured on Linux only")?;
-    let kib =
-        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB"));
-    Ok(kib.ok_or("no VmRSS")?.parse::<f64>()? / 1024.0)
-}
-
 fn memory(signing: &Signing) -> Fallible {
-    fn flood(what: &str, mut next_thousand: impl FnMut(usize)) -> Fallible {
-        let before = resident_mib()?;
-        print!("{what:28}");
-        for thousand in 1..=1_000 {
-            next_thousand(thousand);
-            if [100, 250, 500, 1_000].contains(&thousand) {
-                print!(" {:9.1}", resident_mib()? - before);
-            }
-        }
-        println!();
-        Ok(())
-    }
-    println!(
-        "{:28} {:>9} {:>9} {:>9} {:>9}",
-        "Memory grown, MiB, after", "100,000", "250,000", "500,000", "1,000,000"
-    );
+    print_heading();
     let mut tokens = guarded(signing.guard(), 1_000, signing.endless(), 200);
     flood("distinct tokens", |_| _ = tokens())?;
 
