@@ -9,10 +9,14 @@ macro_rules! pages {
 pages! {
     readme = "../README.md",
     access_matrix = "../docs/access-matrix.md",
+    api_keys = "../docs/api-keys.md",
     auth_files = "../docs/auth-files.md",
+    dpop = "../docs/dpop.md",
     gonode = "../docs/gonode.md",
     guide = "../docs/guide.md",
+    introspection = "../docs/introspection.md",
     mcp = "../docs/mcp.md",
+    networks = "../docs/networks.md",
     openapi = "../docs/openapi.md",
     passwords = "../docs/passwords.md",
     providers = "../docs/providers.md",
@@ -20,5 +24,7 @@ pages! {
     server = "../docs/server.md",
     sessions = "../docs/sessions.md",
     sign_in = "../docs/sign-in.md",
+    step_up = "../docs/step-up.md",
+    webhooks = "../docs/webhooks.md",
     ws4sqlite = "../docs/ws4sqlite.md",
 }
