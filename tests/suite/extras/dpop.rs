@@ -1,6 +1,6 @@
 use gatelayer::StepUp;
 use gatelayer::dpop::{Dpop, ProofMemory, TokenGuard, UsedProof};
-use gatelayer::jwt::Algorithm;
+use gatelayer::jwt::{Algorithm, Profile};
 use gatelayer::resource::ProtectedResource;
 use gatelayer::stores::Valkey;
 
@@ -243,4 +243,39 @@ async fn valkey_keeps_a_bounded_number_for_a_caller_and_frees_none() {
     let life: u64 = server.ask(&format!("TTL {key}")).unwrap()[1..].parse().unwrap();
     assert!((300..=380).contains(&life), "{life}");
     assert!(valkey.first_use(proof("bob", 0)).await.unwrap());
+}
+
+#[test]
+fn keycloaks_bound_tokens_pass_its_profile_only_with_a_proof() {
+    on_both(async |host| {
+        let (provider, key) = (StandIn::start(Service::OpenId), ClientKey::new(Algorithm::ES256));
+        let cnf = changed(key.cnf(), &json!({ "kc-jkt-type": "DPoP" }));
+        let claims = json!({ "typ": "DPoP", "aud": "api", "cnf": cnf });
+        let jwt = token(claims.clone());
+        issue(&provider, "opaque", claims);
+        let verifying = token_guard().profile(Profile::keycloak("api"));
+        let introspecting = asking(&provider).rules(|it| it.profile(Profile::keycloak("api")));
+        for (plain, proving, token) in [
+            (verifying.clone().boxed(), verifying.dpop(dpop()).boxed(), &*jwt),
+            (introspecting.clone().boxed(), introspecting.dpop(dpop()).boxed(), "opaque"),
+        ] {
+            let proving = host.serve(proving);
+            proven(proving.get("/"), token, &key.proof(token)).await.allowed_as("ann");
+            proving.get("/").bearer(token).await.refused(401, "token_bound");
+            host.serve(plain).get("/").bearer(token).await.is(401);
+        }
+    });
+}
+
+#[test]
+fn a_proof_is_used_up_in_the_memory_of_each_guard_that_it_passes() {
+    on_both(async |host| {
+        let (key, token) = bound(Algorithm::ES256);
+        let [first, second] = [(); 2].map(|()| token_guard().dpop(dpop()));
+        let both = first.clone().and(second.clone()).and(first);
+        let app = host.serve(App::new().route("/", both));
+        let proof = key.proof(&token);
+        proven(app.get("/"), &token, &proof).await.allowed_as("ann");
+        proven(host.serve(second).get("/"), &token, &proof).await.refused(401, "proof_replayed");
+    });
 }

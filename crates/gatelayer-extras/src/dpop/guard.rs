@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use gatelayer_core::{
     Demand, Guard, Identity, Outcome, Refusal, RefusalKind, Request, Scheme, TokenScheme, Verdict,
@@ -22,9 +23,10 @@ struct Binding {
     cnf: Option<BTreeMap<String, Value>>,
 }
 
-/// This request has used its proof up, which another branch or layer must not take for a replay.
-#[derive(Clone, PartialEq)]
-struct Spent(u128);
+/// Where this request has used its proof up, which another branch or layer must not take for a replay:
+/// the memory's address, the caller and the proof.
+#[derive(Clone, Default)]
+struct Spent(Vec<(usize, u128, u128)>);
 
 impl<G: TokenGuard> WithDpop<G> {
     pub(super) fn new(token: G, dpop: Dpop) -> Self {
@@ -46,14 +48,17 @@ impl<G: TokenGuard> WithDpop<G> {
 
         // Last, so that only the key's holder can fill the memory.
         let used = UsedProof::new(&who, &thumbprint, proof.id(), proof.last_second(), now());
-        if request.noted() != Some(Spent(used.id)) {
+        let place = (Arc::as_ptr(&self.dpop.memory).addr(), used.caller, used.id);
+        let Spent(mut places) = request.noted().unwrap_or_default();
+        if !places.contains(&place) {
             if !self.dpop.memory.record(used).await? {
                 return Err(bad_proof(wrong(
                     "proof_replayed",
                     "make a new proof for each request",
                 )));
             }
-            request.note(Spent(used.id));
+            places.push(place);
+            request.note(Spent(places));
         }
         Ok(Outcome::allow_as(who.with_token_scheme(TokenScheme::Dpop)))
     }
@@ -82,8 +87,10 @@ impl<G: TokenGuard> WithDpop<G> {
 
 /// `None` also if the token is bound in a further way, which nobody would check.
 fn thumbprint_in(who: &Identity) -> Option<String> {
-    let binding = who.claims::<Binding>().ok()?.cnf.filter(|binding| binding.len() == 1)?;
-    binding.get("jkt")?.as_str().map(Into::into)
+    let mut binding = who.claims::<Binding>().ok()?.cnf?;
+    // Keycloak's remark on where the key came from.
+    binding.remove("kc-jkt-type");
+    binding.remove("jkt").filter(|_| binding.is_empty())?.as_str().map(Into::into)
 }
 
 fn offering_dpop(refusal: Refusal) -> Refusal {

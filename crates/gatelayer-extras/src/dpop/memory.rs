@@ -2,6 +2,7 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use gatelayer_core::{Identity, StoreError};
+use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
 const TIMEOUT: Duration = Duration::from_secs(4);
@@ -20,8 +21,8 @@ pub trait ProofMemory: Send + Sync + 'static {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct UsedProof {
-    /// A digest of the token's issuer and subject, so that each caller can be given a share of the
-    /// memory.
+    /// A digest of the token's issuer, subject and client, so that each caller can be given a share
+    /// of the memory.
     pub caller: u128,
     /// A digest of the proof's key and `jti`.
     pub id: u128,
@@ -34,14 +35,25 @@ pub struct UsedProof {
 impl UsedProof {
     /// The proof `jti`, by the key with this thumbprint, of `who`.
     pub fn new(who: &Identity, thumbprint: &str, jti: &str, last_second: u64, now: u64) -> Self {
-        let caller = digest(who.issuer().unwrap_or_default(), who.subject());
-        Self { caller, id: digest(thumbprint, jti), last_second, now }
+        // One of a user's applications must not crowd out the others.
+        let Client { client_id, azp } = who.claims().unwrap_or_default();
+        let client = client_id.or(azp).unwrap_or_default();
+        let caller = digest(&[who.issuer().unwrap_or_default(), who.subject(), &client]);
+        Self { caller, id: digest(&[thumbprint, jti]), last_second, now }
     }
 }
 
-fn digest(first: &str, second: &str) -> u128 {
-    let start = Sha256::new().chain_update((first.len() as u64).to_be_bytes()).chain_update(first);
-    let whole = start.chain_update(second).finalize();
+#[derive(Default, Deserialize)]
+struct Client {
+    client_id: Option<String>,
+    azp: Option<String>,
+}
+
+fn digest(parts: &[&str]) -> u128 {
+    let with_length = |hash: Sha256, part: &&str| {
+        hash.chain_update((part.len() as u64).to_be_bytes()).chain_update(part)
+    };
+    let whole = parts.iter().fold(Sha256::new(), with_length).finalize();
     whole.iter().take(16).fold(0, |number, &byte| number << 8 | u128::from(byte))
 }
 

@@ -26,6 +26,10 @@ impl TokenGuard for JwtToken {
     async fn verify_bound(&self, token: &str, _: &Request<'_>) -> Result<Identity, Refusal> {
         self.verify(token).await
     }
+
+    fn dpop(self, dpop: Dpop) -> WithDpop<Self> {
+        WithDpop::new(self.danger_take_dpop_tokens(), dpop)
+    }
 }
 
 #[cfg(feature = "introspection")]

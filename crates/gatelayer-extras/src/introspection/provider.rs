@@ -37,7 +37,8 @@ impl Settings {
             issuer: issuer.into(),
             endpoint,
             client,
-            rules: TokenRules::new(issuer),
+            // The guard itself refuses a bound token that comes without a proof.
+            rules: TokenRules::new(issuer).danger_take_dpop_tokens(),
             cache_for: Duration::from_secs(10),
             cache_bytes: 16 * 1024 * 1024,
             throttle: None,

@@ -6,7 +6,7 @@ use gatelayer_core::Refusal;
 use gatelayer_core::internal::IdentityParts;
 
 use super::ClaimPath;
-use super::conditions::Condition;
+use super::conditions::{Condition, Schemes};
 use super::grant_claims::{GrantClaims, RoleObject};
 use super::json::{Json, text, wrong_type};
 use super::payload::{Known, Payload};
@@ -26,6 +26,7 @@ pub(super) struct ClaimRules {
     pub(super) role_objects: Vec<RoleObject>,
     pub(super) permissions: GrantClaims,
     pub(super) conditions: Vec<Condition>,
+    pub(super) schemes: Schemes,
 }
 
 impl Default for ClaimRules {
@@ -41,6 +42,7 @@ impl Default for ClaimRules {
             role_objects: Vec::new(),
             permissions: GrantClaims::usually(vec!["permissions".into(), "scope".into()]),
             conditions: Vec::new(),
+            schemes: Schemes::Bearer,
         }
     }
 }
@@ -67,7 +69,7 @@ impl ClaimRules {
 
     #[inline]
     pub(super) fn check(&self, claims: &Payload<'_>) -> Result<(), Refusal> {
-        self.conditions.iter().try_for_each(|condition| condition.check(claims))?;
+        self.conditions.iter().try_for_each(|condition| condition.check(claims, self.schemes))?;
         let aud = claims.get(Known::Aud);
         let Some(other) = &self.audience_claim else { return self.check_audience(aud) };
         if self.audiences.is_empty() {

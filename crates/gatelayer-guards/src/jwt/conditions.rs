@@ -15,19 +15,29 @@ pub(super) enum Condition {
     HasOnly(ClaimPath, Vec<Value>),
     Absent(ClaimPath),
     AnyPresent(Vec<ClaimPath>),
+    /// The claim names the scheme that the token is for.
+    NamesScheme(ClaimPath),
+}
+
+/// The schemes for which a guard takes tokens.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Schemes {
+    Bearer,
+    BearerOrDpop,
 }
 
 impl Condition {
     pub(super) fn claims(&self) -> &[ClaimPath] {
         match self {
-            Self::Has(claim, _) | Self::HasOnly(claim, _) | Self::Absent(claim) => {
-                std::slice::from_ref(claim)
-            }
+            Self::Has(claim, _)
+            | Self::HasOnly(claim, _)
+            | Self::Absent(claim)
+            | Self::NamesScheme(claim) => std::slice::from_ref(claim),
             Self::AnyPresent(claims) => claims,
         }
     }
 
-    pub(super) fn check(&self, payload: &Payload<'_>) -> Result<(), Refusal> {
+    pub(super) fn check(&self, payload: &Payload<'_>, schemes: Schemes) -> Result<(), Refusal> {
         let mut present = None;
         for claim in self.claims() {
             present = present.or(claim.find(payload)?.filter(|value| !matches!(value, Json::Null)));
@@ -38,6 +48,9 @@ impl Condition {
             Self::HasOnly(_, values) => items.all(|item| is_among(item, values)),
             Self::Absent(_) => present.is_none(),
             Self::AnyPresent(_) => present.is_some(),
+            Self::NamesScheme(_) => items.filter_map(Json::as_text).any(|scheme| {
+                scheme == "Bearer" || scheme == "DPoP" && schemes == Schemes::BearerOrDpop
+            }),
         };
         if holds { Ok(()) } else { Err(self.refusal()) }
     }
@@ -51,6 +64,7 @@ impl Condition {
             }
             Self::Absent(_) => "be absent".into(),
             Self::AnyPresent(_) => "be there".into(),
+            Self::NamesScheme(_) => "be \"Bearer\", or \"DPoP\" where the guard takes that".into(),
         };
         let cause = format!("the claim {} must {demand}", names.join(" or "));
         Refusal::invalid("token_claim_wrong").with_cause(cause)

@@ -2,6 +2,7 @@
 
 use gatelayer_core::SetupError;
 
+use super::conditions::{Condition, Schemes};
 use super::grant_claims::RoleObject;
 use super::{ClaimPath, JwtToken};
 
@@ -105,7 +106,7 @@ impl Profile {
     }
 
     /// Keycloak, for a client's id. Roles are the realm's and that client's, and the claim `typ` must
-    /// be `Bearer`.
+    /// be `Bearer`, or `DPoP` where the guard takes that.
     pub fn keycloak(client_id: impl Into<String>) -> Self {
         Self::new(Provider::Keycloak, client_id)
     }
@@ -163,7 +164,22 @@ impl JwtToken {
     /// assert_eq!(for_use("id").check(&guard).await.unwrap_err().reason(), "token_claim_wrong");
     /// # Ok(()) }
     /// ```
-    pub fn profile(self, Profile { provider, audience }: Profile) -> Self {
+    pub fn profile(self, profile: Profile) -> Self {
+        match profile.provider {
+            // Its introspection has this claim for access tokens too.
+            Provider::Zitadel => self.rules_of(profile).refuse_claim("auth_time"),
+            _ => self.rules_of(profile),
+        }
+    }
+
+    /// Has a [profile](Self::profile) take the tokens that its provider marks as being for DPoP. It
+    /// checks no proof, so it is for a guard around this one that does, as `dpop` makes.
+    pub fn danger_take_dpop_tokens(self) -> Self {
+        self.with(|s| s.verifier.rules.schemes = Schemes::BearerOrDpop)
+    }
+
+    /// What holds of a provider's claims, in a token or not.
+    pub(super) fn rules_of(self, Profile { provider, audience }: Profile) -> Self {
         let token = self.audience(&audience);
         match provider {
             Provider::Auth0 => token.with_slash_after_issuers().refuse_id_tokens(),
@@ -188,10 +204,12 @@ impl JwtToken {
                 token.require_claim("repository", repositories)
             }
             Provider::GoogleIap => token.header("x-goog-iap-jwt-assertion"),
-            Provider::Keycloak => token.require_claim("typ", ["Bearer"]).usual_roles(vec![
-                ["realm_access", "roles"].into(),
-                ["resource_access", &audience, "roles"].into(),
-            ]),
+            Provider::Keycloak => token
+                .with(|s| s.verifier.rules.conditions.push(Condition::NamesScheme("typ".into())))
+                .usual_roles(vec![
+                    ["realm_access", "roles"].into(),
+                    ["resource_access", &audience, "roles"].into(),
+                ]),
             Provider::Kubernetes => token,
             Provider::Okta => {
                 token.refuse_id_tokens().usual_roles(vec!["groups".into()]).usually_with_scp()
@@ -199,10 +217,7 @@ impl JwtToken {
             Provider::Supabase => {
                 token.refuse_id_tokens().usual_roles(vec!["roles".into(), "role".into()])
             }
-            Provider::Zitadel => token
-                .refuse_id_tokens()
-                .refuse_claim("auth_time")
-                .usually_with_zitadel_roles(&audience),
+            Provider::Zitadel => token.refuse_id_tokens().usually_with_zitadel_roles(&audience),
         }
     }
 

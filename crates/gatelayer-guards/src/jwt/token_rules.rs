@@ -60,7 +60,12 @@ impl TokenRules {
         also_roles_from_keys(claim: impl Into<ClaimPath>);
         permissions_claim(claim: impl Into<ClaimPath>);
         also_permissions_claim(claim: impl Into<ClaimPath>);
-        profile(profile: Profile);
+        danger_take_dpop_tokens();
+    }
+
+    /// As [`JwtToken::profile`], but Zitadel's `auth_time` is not taken for the mark of an ID token.
+    pub fn profile(self, profile: Profile) -> Self {
+        Self(self.0.rules_of(profile))
     }
 
     /// As [`JwtToken::attach_claims`].
