@@ -62,6 +62,7 @@ fn only_an_active_access_token_for_this_service_passes() {
             (json!({ "token_type": "refresh_token" }), "token_type_wrong"),
             (json!({ "token_type": "Bearer", "token_use": "refresh_token" }), "token_type_wrong"),
             (json!({ "typ": "ID" }), "token_type_wrong"),
+            (json!({ "nonce": "n" }), "token_type_wrong"),
             (json!({ "sub": null }), "token_without_subject"),
             (json!({ "cnf": { "jkt": "x" } }), "token_bound"),
             (json!({ "cnf": { "x5t#S256": "x" } }), "token_bound"),
@@ -97,6 +98,11 @@ fn the_rules_of_jwts_apply_and_no_rule_lets_a_refresh_token_in() {
         let app = App::new()
             .route("/keycloak", keycloak.and(role("admin")))
             .route("/any", guard.clone().rules(|rules| rules.danger_any_audience()))
+            .route("/zitadel", guard.clone().rules(|rules| rules.profile(Profile::zitadel("api"))))
+            .route(
+                "/people",
+                guard.clone().audience("api").rules(|it| it.require_any_claim(["sub"])),
+            )
             .route("/none", guard);
         let app = host.serve(app);
 
@@ -105,6 +111,11 @@ fn the_rules_of_jwts_apply_and_no_rule_lets_a_refresh_token_in() {
         issue(&provider, "refresh", json!({ "aud": null }));
         app.get("/keycloak").bearer("k").await.allowed_as("idp#ann");
         app.get("/none").bearer("k").await.refused(401, "token_audience_unexpected");
+        issue(&provider, "z", json!({ "token_type": "Bearer", "auth_time": NOW }));
+        issue(&provider, "robot", json!({ "sub": null, "client_id": "ann" }));
+        app.get("/zitadel").bearer("z").await.allowed_as("ann");
+        app.get("/people").bearer("z").await.allowed_as("ann");
+        app.get("/people").bearer("robot").await.refused(401, "token_claim_wrong");
         for path in ["/any", "/none"] {
             app.get(path).bearer("access").await.allowed_as("ann");
             app.get(path).bearer("refresh").await.refused(401, "token_type_wrong");
@@ -230,6 +241,10 @@ fn a_flood_of_made_up_tokens_stops_here_and_spares_tokens_in_use() {
         provider.get().fault = Some(Fault::Down);
         for _ in 0..4 {
             assert_eq!(count(&flood(30).await, 503), 100);
+        }
+        assert_eq!(calls(&provider), 254 + 50);
+        for from in 31..40 {
+            assert_eq!(count(&flood(from).await, 503), 100);
         }
         assert_eq!(calls(&provider), 254 + 250);
     });

@@ -51,9 +51,11 @@ impl<G: Guard> Protected<G> {
         challenges: &[&HeaderValue],
         scopes: &[String],
     ) -> Option<HeaderValue> {
-        // Guards in an `or` each have one, and the one that names an error says most.
+        // Guards in an `or` each have one, and the one that names an error says most. To the others, a
+        // token that one of them has verified is merely invalid.
         let given = challenges.iter().filter_map(|challenge| parameters_of(challenge, scheme));
-        let given = given.clone().find(|text| text.contains("error=")).or(given.min())?;
+        let errors = given.clone().filter(|text| text.contains("error="));
+        let given = errors.min_by_key(|text| text.contains("invalid_token")).or(given.min())?;
         let mut parameters = Vec::from_iter((!given.is_empty()).then(|| given.to_owned()));
         if !given.contains("resource_metadata=") {
             parameters.push(format!(r#"resource_metadata="{}""#, self.metadata_url));

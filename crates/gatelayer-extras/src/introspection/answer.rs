@@ -49,21 +49,29 @@ pub(super) fn read(
     }
     claims.retain(|_, value| !value.is_null());
     claims.entry("iss").or_insert_with(|| issuer.into());
-    // A client's own token has no `sub`. RFC 9068 makes its id the subject of such a JWT too.
-    if let Some(subject) =
-        ["sub", "username", "client_id"].iter().find_map(|name| claims.get(*name))
-    {
-        claims.insert("sub".into(), subject.clone());
-    }
     let judge = || {
         let expires = check_times(&decisive, now)?;
         check_kind(&claims)?;
         let is_bound =
             claims.contains_key("cnf") || kinds(&claims).any(|kind| is_one_of(kind, &["dpop"]));
-        let identity = rules.identify(&Value::from(claims).to_string())?;
+        let identity = identify(claims.into(), rules)?;
         Ok(Active { identity, is_bound, expires, reply_bytes: reply.len() })
     };
     Ok(judge())
+}
+
+/// A client's own token has no `sub`; RFC 9068 makes its id the subject of such a JWT too. The rules
+/// first see the answer as it is, so that they can demand a real one.
+fn identify(mut claims: Value, rules: &TokenRules) -> Result<Identity, Refusal> {
+    let as_it_is = rules.identify(&claims.to_string());
+    let has_no_subject = as_it_is.as_ref().is_err_and(|it| it.reason() == "token_without_subject");
+    match ["sub", "username", "client_id"].iter().find_map(|name| claims.get(name)) {
+        Some(subject) if has_no_subject => {
+            claims["sub"] = subject.clone();
+            rules.identify(&claims.to_string())
+        }
+        _ => as_it_is,
+    }
 }
 
 /// Gives the expiry.
@@ -79,14 +87,20 @@ fn check_times(decisive: &Decisive, now: f64) -> Result<Option<f64>, Refusal> {
     }
 }
 
-/// Providers call a refresh token active too. Those that do not name its kind give it no audience.
+/// Providers call a refresh token or an ID token active too, and need not name its kind.
 fn check_kind(claims: &Map<String, Value>) -> Result<(), Refusal> {
     let wrong = |cause| Err(Refusal::invalid("token_type_wrong").with_cause(cause));
     if !kinds(claims).all(|kind| is_one_of(kind, &ACCESS_KINDS)) {
         return wrong("the provider does not call it an access token");
     }
-    if kinds(claims).next().is_none() && !claims.contains_key("aud") {
+    if kinds(claims).next().is_some() {
+        return Ok(());
+    }
+    if !claims.contains_key("aud") {
         return wrong("the reply has no `token_type` and no `aud`, like that for a refresh token");
+    }
+    if ["nonce", "at_hash", "c_hash"].iter().any(|mark| claims.contains_key(*mark)) {
+        return wrong("the reply has no `token_type`, and a claim of an ID token");
     }
     Ok(())
 }

@@ -14,12 +14,15 @@ pub(super) const IN_ALL: usize = 250;
 
 pub(super) struct Budget {
     per_address: Throttle,
+    /// Apart from wrong tokens, so that an outage gives 503 and not 429.
+    failures_per_address: Throttle,
     in_all: Throttle,
 }
 
 /// Leave for one call.
 pub(super) struct Allowance {
     per_address: Guess,
+    failures_per_address: Guess,
     in_all: Guess,
 }
 
@@ -34,39 +37,47 @@ impl Budget {
         };
         Self {
             per_address: per_address.unwrap_or_else(|| limits(PER_ADDRESS).into()),
+            failures_per_address: limits(PER_ADDRESS).into(),
             in_all: limits(in_all).into(),
         }
     }
 
     pub(super) async fn allow(&self, client: Option<IpAddr>) -> Result<Allowance, Refusal> {
         let per_address = self.per_address.guess(GUESSED, client).await?;
-        match self.in_all.guess(GUESSED, None).await {
-            Ok(in_all) => Ok(Allowance { per_address, in_all }),
+        let over = |cause| Err(Refusal::unavailable("introspection_over_budget").with_cause(cause));
+        let Ok(failures_per_address) = self.failures_per_address.guess(GUESSED, client).await
+        else {
+            per_address.unchecked();
+            return over("too many calls for this address failed");
+        };
+        let Ok(in_all) = self.in_all.guess(GUESSED, None).await else {
             // It is not this client's doing.
-            Err(_) => {
-                per_address.unchecked();
-                Err(Refusal::unavailable("introspection_over_budget").with_cause(
-                    "too many calls failed or found a wrong token; see `max_wasted_calls`",
-                ))
-            }
-        }
+            per_address.unchecked();
+            failures_per_address.unchecked();
+            return over("too many calls failed or found a wrong token; see `max_wasted_calls`");
+        };
+        Ok(Allowance { per_address, failures_per_address, in_all })
     }
 }
 
 impl Allowance {
     pub(super) async fn token_was_right(self) -> Result<(), Refusal> {
         self.in_all.unchecked();
+        self.failures_per_address.unchecked();
         self.per_address.right().await
     }
 
     pub(super) async fn token_was_wrong(self) -> Result<(), Refusal> {
+        self.failures_per_address.unchecked();
         self.in_all.wrong().await?;
         self.per_address.wrong().await
     }
 
-    /// It counts against the whole, or a provider that is failing would get all of a flood.
+    /// It counts against the whole, or a provider that is failing would get all of a flood. It counts
+    /// against the address, since some providers answer an odd token with an error.
     pub(super) async fn call_failed(self) -> Result<(), Refusal> {
         self.per_address.unchecked();
+        self.failures_per_address.wrong().await?;
         self.in_all.wrong().await
     }
 }
