@@ -30,6 +30,7 @@ struct Table {
     lookups: AtomicUsize,
     broken: AtomicBool,
     hangs: AtomicBool,
+    gate: tokio::sync::RwLock<()>,
 }
 
 impl Table {
@@ -41,6 +42,7 @@ impl Table {
 impl KeyStore for Table {
     async fn find(&self, digest: KeyDigest) -> Result<Option<ApiKey>, StoreError> {
         self.lookups.fetch_add(1, SeqCst);
+        drop(self.gate.read().await);
         tokio::time::sleep(Duration::from_millis(if self.hangs.load(SeqCst) { 60_000 } else { 5 }))
             .await;
         if self.broken.load(SeqCst) {
@@ -176,6 +178,22 @@ fn a_store_that_fails_stalls_or_errs_lets_nobody_in_and_locks_nobody_out() {
 
         table.rows.lock().unwrap().push((KeyDigest::of("another"), record("an old key")));
         call(&app, "another").await.refused(500, "api_key_differs");
+    });
+}
+
+#[test]
+fn a_client_that_hangs_up_with_a_right_key_is_not_locked_out() {
+    on_both(async |host| {
+        let table = Table::with("an old key");
+        let app = host.serve(ApiKeys::looked_up(table.clone())).uncompared();
+        let closed = table.gate.write().await;
+        for sent in 1..=10 {
+            let is_waiting = eventually(async || table.lookups.load(SeqCst) == sent);
+            app.get("/").header("x-api-key", "an old key").hang_up_at(is_waiting).await;
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        drop(closed);
+        call(&app, "an old key").await.allowed_as("reporter");
     });
 }
 

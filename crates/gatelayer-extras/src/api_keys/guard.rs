@@ -2,7 +2,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use gatelayer_core::{
-    Clock, Demand, Guard, Identity, Outcome, Refusal, RefusalKind, Request, Scheme, Verdict,
+    Clock, Demand, Guard, Identity, Outcome, Refusal, RefusalKind, Request, Scheme, StoreError,
+    Verdict,
 };
 use gatelayer_guards::throttle::Throttle;
 use http::header::CACHE_CONTROL;
@@ -145,7 +146,11 @@ impl Settings {
         self.throttle.try_at_once(GUESSED, request.client_address(), find)
     }
 
-    async fn identify(&self, key: &str, request: &Request<'_>) -> Result<Identity, Refusal> {
+    async fn identify(
+        self: &Arc<Self>,
+        key: &str,
+        request: &Request<'_>,
+    ) -> Result<Identity, Refusal> {
         if self.takes_only_generated() && !self.prefixes.iter().any(|prefix| prefix.fits(key)) {
             return Err(Refusal::invalid("api_key_malformed")
                 .with_detail("the API key is mistyped, or is not one of this service"));
@@ -160,13 +165,18 @@ impl Settings {
         // A check that may be started again ends here, before anything is counted.
         tokio::task::yield_now().await;
         let guess = self.throttle.guess(GUESSED, request.client_address()).await?;
-        let found = self.find(digest).await;
-        match &found {
-            Ok(_) => guess.right().await?,
-            Err(refusal) if refusal.kind() == RefusalKind::Invalid => guess.wrong().await?,
-            Err(_) => guess.unchecked(),
-        }
-        found
+        let settings = self.clone();
+        // In a task, or a right key would count as wrong when its client hangs up.
+        let look_up = tokio::spawn(async move {
+            let found = settings.find(digest).await;
+            match &found {
+                Ok(_) => guess.right().await?,
+                Err(refusal) if refusal.kind() == RefusalKind::Invalid => guess.wrong().await?,
+                Err(_) => guess.unchecked(),
+            }
+            found
+        });
+        look_up.await.map_err(StoreError::new)?
     }
 
     async fn find(&self, digest: KeyDigest) -> Result<Identity, Refusal> {
@@ -213,7 +223,7 @@ impl Guard for ApiKeys {
 
     #[inline]
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        let (settings, challenged) = (&*self.0, |refusal| self.0.challenged(refusal));
+        let (settings, challenged) = (&self.0, |refusal| self.0.challenged(refusal));
         let key = settings.key_in(request).map_err(challenged)?;
         let outcome = Outcome::allow_as(match settings.identify_at_once(key, request) {
             Some(identity) => identity,
