@@ -82,6 +82,10 @@ impl TrustedProxies {
         })
     }
 
+    fn trusts_some(&self) -> bool {
+        self.unix_socket || !self.networks.is_empty()
+    }
+
     /// The error is the last proxy, if that names no client.
     fn client_behind(
         &self,
@@ -164,16 +168,18 @@ pub(crate) fn certain_client_address(
 ) -> Result<IpAddr, Refusal> {
     let unknown = |cause| Refusal::forbidden("client_address_unknown").with_cause(cause);
     let peer = peer.map(|peer| peer.to_canonical());
+    let is_forwarded = || headers.has_forwarding_header() || !headers.all("x-real-ip").is_empty();
     match proxies {
         Some(proxies) if proxies.trusts(peer) => proxies
             .client_behind(peer, headers)
             .map_err(|_| unknown("a trusted proxy names no client; have it always set its header")),
-        None if headers.has_forwarding_header() || !headers.all("x-real-ip").is_empty() => {
-            Err(unknown(
-                "the request has a forwarding header, so the peer may be a proxy; add `.behind(..)` with \
+        None if is_forwarded() => Err(unknown(
+            "the request has a forwarding header, so the peer may be a proxy; add `.behind(..)` with \
              your proxies, or with `TrustedProxies::none()` if there are none",
-            ))
-        }
+        )),
+        Some(proxies) if proxies.trusts_some() && is_forwarded() => Err(unknown(
+            "the request has a forwarding header, so the peer may be a proxy that is not listed",
+        )),
         _ => peer.ok_or_else(|| {
             unknown(
                 "the server tells no address; on axum serve with \

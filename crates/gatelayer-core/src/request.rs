@@ -154,8 +154,8 @@ impl<'a> Request<'a> {
     ///
     /// # Errors
     /// 403 if the server knows no address, a trusted proxy names no client, or the request has
-    /// `Forwarded`, `X-Forwarded-For` or `X-Real-IP` and the guard is not
-    /// [behind](crate::Guard::behind) anything.
+    /// `Forwarded`, `X-Forwarded-For` or `X-Real-IP` from a peer that is not trusted. Behind
+    /// [`TrustedProxies::none`] those headers are ignored.
     pub fn require_client_address(&self) -> Result<IpAddr, Refusal> {
         certain_client_address(self.head().peer(), self.exchange.headers, self.proxies)
     }

@@ -45,7 +45,7 @@ fn a_client_passes_by_the_network_that_trusted_proxies_name() {
                 .refused(403, "network_refused");
         }
         let forged = app.at(2).get("/allow").header("x-forwarded-for", "10.0.0.1");
-        forged.await.refused(403, "network_refused");
+        forged.await.refused(403, "client_address_unknown");
     });
 }
 
@@ -73,6 +73,8 @@ fn a_proxy_is_never_taken_for_its_client() {
                 .header(header, "203.0.113.1")
                 .await
                 .refused(403, "client_address_unknown");
+            let unlisted_proxy = app.at(2).get("/allow").header(header, "203.0.113.1");
+            unlisted_proxy.await.refused(403, "client_address_unknown");
             app.get("/direct").header(header, "203.0.113.1").await.is(200);
         }
     });
