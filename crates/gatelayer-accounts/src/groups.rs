@@ -7,11 +7,12 @@ use gatelayer_core::internal::demand_right;
 use gatelayer_core::{Demand, Guard, Outcome, Request, Verdict};
 use serde::{Deserialize, Serialize};
 
-use crate::store::Kind;
+use crate::ids::could_exist;
+use crate::store::{GroupRecord, Kind};
 use crate::tokens::account_of;
 use crate::{AccountError, Accounts};
 
-/// As it is stored and sent.
+/// As it is sent.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Group {
@@ -31,17 +32,19 @@ impl Accounts {
         name: &str,
         members: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<(), AccountError> {
-        self.put(Kind::Group, name, &Group::of(members)).await
+        let group = GroupRecord::of(Group::of(members).members)?;
+        Ok(self.0.directory.put_group(Kind::Group.checked_key(name)?.name, &group).await?)
     }
 
     /// The account ids in a group.
     pub async fn group(&self, name: &str) -> Result<Option<BTreeSet<String>>, AccountError> {
-        Ok(self.get::<Group>(Kind::Group, name).await?.map(|group| group.members))
+        let group = if could_exist(name) { self.0.directory.group(name).await? } else { None };
+        Ok(group.map(GroupRecord::members).transpose()?)
     }
 
     /// Removes a group.
     pub async fn delete_group(&self, name: &str) -> Result<(), AccountError> {
-        self.delete(Kind::Group, name).await
+        Ok(self.0.directory.delete_group(Kind::Group.checked_key(name)?.name).await?)
     }
 
     pub(crate) async fn is_member(
@@ -49,6 +52,9 @@ impl Accounts {
         account_id: &str,
         group: &str,
     ) -> Result<bool, AccountError> {
+        if GroupRecord::fits_a_row(account_id) && could_exist(group) {
+            return Ok(self.0.directory.has_member(group, account_id).await?);
+        }
         Ok(self.group(group).await?.is_some_and(|members| members.contains(account_id)))
     }
 

@@ -31,8 +31,8 @@ pub use error::AccountError;
 pub use groups::GroupGuard;
 pub use keys::{AccountKeys, RotationStep};
 pub use model::{
-    Account, AccountChange, AccountPage, Caller, NewSession, NewShare, Refreshed, Session, Share,
-    Tokens,
+    Account, AccountChange, AccountPage, Caller, Login, NewSession, NewShare, Refreshed, Session,
+    Share, Tokens,
 };
 pub use rights::{Access, CollectionGuard, EntityGuard, EntityLookup, Rights, collection, entity};
 pub use routes::{BrowserRoutes, PasswordLogin, ServiceRoutes};

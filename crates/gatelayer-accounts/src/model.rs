@@ -22,6 +22,23 @@ pub struct Account {
     pub admin: bool,
     /// A disabled account cannot log in or refresh, and its shares are dead.
     pub disabled: bool,
+    /// Its ways to log in, oldest first.
+    #[serde(default)]
+    pub logins: Vec<Login>,
+}
+
+/// A way to log in to an [`Account`]. No two have the same kind, issuer and key.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Login {
+    /// Its id, which is no credential.
+    pub id: String,
+    /// `application`, `password`, `email` or `provider`.
+    pub kind: String,
+    /// The provider, or a password user's stable id. Else it is empty.
+    pub issuer: String,
+    /// The identifier, name, address or provider's user id.
+    pub key: String,
 }
 
 /// Changes to an [`Account`]. What is not set stays.
@@ -46,6 +63,20 @@ pub struct AccountUpdate {
     pub name: Option<Option<String>>,
     #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "present")]
     pub disabled: Option<bool>,
+}
+
+#[allow(missing_docs)]
+impl AccountUpdate {
+    pub fn touches_rights(&self) -> bool {
+        self.role.is_some() || self.admin.is_some() || self.disabled.is_some()
+    }
+
+    pub(crate) fn apply_to(&self, account: &mut Account) {
+        account.role = self.role.as_ref().unwrap_or(&account.role).clone();
+        account.name = self.name.as_ref().unwrap_or(&account.name).clone();
+        account.admin = self.admin.unwrap_or(account.admin);
+        account.disabled = self.disabled.unwrap_or(account.disabled);
+    }
 }
 
 /// Tells `null` from a missing field.

@@ -2,14 +2,20 @@
 
 use gatelayer_core::StoreError;
 
+use crate::ids::digest;
 use crate::rights::ADMIN;
-use crate::store::Kind;
+use crate::store::{Kind, Revocation, Stored, Subject, to_json};
 use crate::{Account, AccountError, Accounts, Rights};
+
+/// What the log and a token say of a role, so that they can be compared.
+pub(crate) fn role_state(rights: &Rights) -> Stored<String> {
+    to_json(rights).map(|json| digest::<12>(&json))
+}
 
 impl Accounts {
     /// Sets the rights of a role. Tokens show them from their next refresh.
     pub async fn put_role(&self, name: &str, rights: &Rights) -> Result<(), AccountError> {
-        self.put(Kind::Role, name, rights).await
+        self.set_role(name, Some(rights)).await
     }
 
     /// The rights of a role.
@@ -19,7 +25,14 @@ impl Accounts {
 
     /// Removes a role, which leaves its users with no rights.
     pub async fn delete_role(&self, name: &str) -> Result<(), AccountError> {
-        self.delete(Kind::Role, name).await
+        self.set_role(name, None).await
+    }
+
+    async fn set_role(&self, name: &str, rights: Option<&Rights>) -> Result<(), AccountError> {
+        let (key, body) = (Kind::Role.checked_key(name)?, rights.map(to_json).transpose()?);
+        let state = role_state(rights.unwrap_or(&Rights::new()))?;
+        let entry = Revocation { subject: Subject::Role, name: name.into(), state, at: self.now() };
+        Ok(self.0.directory.change_logged(key, body.as_deref(), &entry).await?)
     }
 
     /// Those of the account itself, without any share's.

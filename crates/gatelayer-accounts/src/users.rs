@@ -6,7 +6,7 @@ use gatelayer_support::tasks::STORE_TIMEOUT;
 
 use crate::error::{MAX_NAME_BYTES, check_name, check_text};
 use crate::ids::{could_exist, new_id};
-use crate::store::{AccountRecord, Login};
+use crate::store::{LoginKey, bare_account};
 use crate::{Account, AccountChange, AccountError, AccountPage, Accounts, NewSession};
 
 const PAGE_SIZE: u16 = 100;
@@ -32,10 +32,10 @@ impl LoginKind<'_> {
         }
     }
 
-    pub(crate) fn login(self, key: &str) -> Result<Login, AccountError> {
+    pub(crate) fn login(self, key: &str) -> Result<LoginKey, AccountError> {
         check_text("the identifier", key, MAX_IDENTIFIER_BYTES)?;
         let issuer = if let Self::Provider { issuer } = self { issuer } else { "" };
-        Ok(Login { kind: self.name().into(), issuer: issuer.into(), key: key.into() })
+        Ok(LoginKey { kind: self.name().into(), issuer: issuer.into(), key: key.into() })
     }
 }
 
@@ -53,11 +53,9 @@ impl Accounts {
     /// # Errors
     /// [`AccountError::IdentifierTaken`].
     pub async fn register(&self, identifier: &str) -> Result<NewSession, AccountError> {
-        let record = new_record(LoginKind::Application.login(identifier)?, None)?;
-        if !self.0.directory.insert_account(&record).await? {
-            return Err(AccountError::IdentifierTaken);
-        }
-        self.open_session(record.account).await
+        let login = LoginKind::Application.login(identifier)?;
+        let account = self.create(login, &AccountChange::new()).await?;
+        self.open_session(account.ok_or(AccountError::IdentifierTaken)?).await
     }
 
     /// Starts a session for a [registered](Self::register) identifier. It asks for no proof: the
@@ -68,12 +66,12 @@ impl Accounts {
     pub async fn login(&self, identifier: &str) -> Result<NewSession, AccountError> {
         let record =
             self.0.directory.account_by_login(&LoginKind::Application.login(identifier)?).await?;
-        self.open_session(record.ok_or(AccountError::NotFound)?.account).await
+        self.open_session(record.ok_or(AccountError::NotFound)?).await
     }
 
     /// The account with this id.
     pub async fn account(&self, id: &str) -> Result<Option<Account>, AccountError> {
-        Ok(self.record(id).await?.map(|record| record.account))
+        Ok(self.record(id).await?)
     }
 
     /// The first page of accounts, or the one after a page's `next`.
@@ -81,8 +79,7 @@ impl Accounts {
         let after = after.unwrap_or_default().replace('\0', "");
         let records = self.0.directory.accounts_after(&after, PAGE_SIZE + 1).await?;
         let has_more = records.len() > usize::from(PAGE_SIZE);
-        let accounts: Vec<_> =
-            records.into_iter().take(PAGE_SIZE.into()).map(|record| record.account).collect();
+        let accounts: Vec<_> = records.into_iter().take(PAGE_SIZE.into()).collect();
         let next = accounts.last().filter(|_| has_more).map(|last| last.id.clone());
         Ok(AccountPage { accounts, next })
     }
@@ -99,29 +96,46 @@ impl Accounts {
             .iter()
             .flatten()
             .try_for_each(|name| check_text("a name", name, MAX_NAME_BYTES))?;
-        let record =
-            if could_exist(id) { self.0.directory.update_account(id, change).await? } else { None };
-        Ok(record.ok_or(AccountError::NotFound)?.account)
+        let record = if could_exist(id) {
+            self.0.directory.update_account(id, change, self.now()).await?
+        } else {
+            None
+        };
+        record.ok_or(AccountError::NotFound)
     }
 
+    /// `start` applies only to an account that is new.
     pub(crate) async fn find_or_create(
         &self,
-        login: Login,
-        name: Option<&str>,
+        login: LoginKey,
+        start: &AccountChange,
     ) -> Result<Account, AccountError> {
         let directory = &self.0.directory;
         if let Some(known) = directory.account_by_login(&login).await? {
-            return Ok(known.account);
+            return Ok(known);
         }
-        let record = new_record(login, name)?;
-        if directory.insert_account(&record).await? {
-            return Ok(record.account);
+        if let Some(new) = self.create(login.clone(), start).await? {
+            return Ok(new);
         }
         // Another request was first.
-        Ok(directory.account_by_login(&record.login).await?.ok_or(AccountError::NotFound)?.account)
+        directory.account_by_login(&login).await?.ok_or(AccountError::NotFound)
     }
 
-    pub(crate) async fn record(&self, id: &str) -> Result<Option<AccountRecord>, StoreError> {
+    /// `None` if the login is taken.
+    async fn create(
+        &self,
+        login: LoginKey,
+        start: &AccountChange,
+    ) -> Result<Option<Account>, StoreError> {
+        let login = login.with_id(new_id()?);
+        let mut account = bare_account(new_id()?, login.key.clone());
+        account.logins.push(login.clone());
+        start.update.apply_to(&mut account);
+        let is_new = self.0.directory.insert_account(&account, &login, self.now()).await?;
+        Ok(is_new.then_some(account))
+    }
+
+    pub(crate) async fn record(&self, id: &str) -> Result<Option<Account>, StoreError> {
         if could_exist(id) { self.0.directory.account(id).await } else { Ok(None) }
     }
 
@@ -135,27 +149,17 @@ impl Accounts {
         id: &str,
         unseen: UnseenUsers,
     ) -> Result<Option<Account>, StoreError> {
-        let Some(record) = self.record(id).await?.filter(|record| !record.account.disabled) else {
+        let Some(account) = self.record(id).await?.filter(|account| !account.disabled) else {
             return Ok(None);
         };
         let is_left_to_another = unseen == UnseenUsers::Pass && self.0.settings.passwords.is_none();
-        if is_left_to_another || record.login.kind != LoginKind::Password.name() {
-            return Ok(Some(record.account));
-        }
+        let login = account.logins.iter().find(|login| login.kind == LoginKind::Password.name());
+        let Some(login) = login.filter(|_| !is_left_to_another) else { return Ok(Some(account)) };
         let users = self.0.settings.passwords.as_ref().and_then(|passwords| passwords.users());
         let users = users.ok_or_else(|| {
             StoreError::new("the account is a password user's, and `password_users` is not set")
         })?;
-        let user = users.find(Lookup::by_subject(&record.login.key), STORE_TIMEOUT).await?;
-        Ok(user.is_some_and(|user| !user.is_disabled()).then_some(record.account))
+        let user = users.find(Lookup::by_subject(&login.key), STORE_TIMEOUT).await?;
+        Ok(user.is_some_and(|user| !user.is_disabled()).then_some(account))
     }
-}
-
-/// `name` may be a provider's, so it is made to fit and not refused.
-fn new_record(login: Login, name: Option<&str>) -> Result<AccountRecord, StoreError> {
-    let name = name
-        .map(|name| name[..name.floor_char_boundary(MAX_NAME_BYTES)].replace(char::is_control, ""));
-    let mut record = AccountRecord::new(new_id()?, login);
-    record.account.name = name.filter(|name| !name.is_empty());
-    Ok(record)
 }

@@ -178,8 +178,8 @@ pub mod accounts {
     pub use gatelayer_accounts::{
         Access, AccessList, AccessToken, Account, AccountChange, AccountError, AccountKeys,
         AccountPage, Accounts, AccountsBuilder, AssetGuard, BrowserRoutes, Caller, CollectionGuard,
-        EntityGuard, EntityLookup, GroupGuard, NewSession, NewShare, PasswordLogin, Refreshed,
-        Rights, RotationStep, ServiceRoutes, Session, Share, Tokens, collection, entity,
+        EntityGuard, EntityLookup, GroupGuard, Login, NewSession, NewShare, PasswordLogin,
+        Refreshed, Rights, RotationStep, ServiceRoutes, Session, Share, Tokens, collection, entity,
     };
 }
 

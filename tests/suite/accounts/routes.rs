@@ -22,7 +22,9 @@ async fn users_are_registered_changed_and_paged(host: &Host, backend: &Backend) 
     }
 
     let zoe = login(&world.app, "Zoë'; --").await;
-    let mut expected = json!({ "id": zoe.id, "identifier": "Zoë'; --", "name": null, "role": "default", "admin": false, "disabled": false });
+    let login_id = &world.patch(&zoe.id, json!({})).await["logins"][0]["id"];
+    let login = json!({ "id": login_id, "kind": "application", "issuer": "", "key": "Zoë'; --" });
+    let mut expected = json!({ "id": zoe.id, "identifier": "Zoë'; --", "name": null, "role": "default", "admin": false, "disabled": false, "logins": [login] });
     for change in [
         json!({}),
         json!({ "name": "Z", "role": "editor" }),

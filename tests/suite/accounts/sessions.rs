@@ -116,9 +116,9 @@ async fn sessions_expire_and_are_removed(host: &Host, backend: &Backend) {
     refresh(&world.app, &idle.refresh).await.refused(401, "token_expired");
     assert_eq!(world.accounts.sessions(&idle.id).await.unwrap().len(), 1);
     if let Backend::Valkey(server) = backend {
-        // It expires keys itself, by its own clock: all but the format's version have a time to live.
+        // It expires keys itself, by its own clock: all but the format's version and the log's counter.
         let lasting = r#"EVAL "local n = 0 for _, k in ipairs(redis.call('KEYS', '*')) do if redis.call('TTL', k) < 0 then n = n + 1 end end return n" 0"#;
-        assert_eq!(server.ask(lasting).unwrap(), ":1");
+        assert_eq!(server.ask(lasting).unwrap(), ":2");
     } else {
         assert_eq!(world.accounts.remove_expired().await.unwrap(), 2);
     }

@@ -23,7 +23,7 @@ async fn sqlite_migrates_once_and_leaves_a_newer_database_untouched() {
     assert_migrations_are_safe(&sqlite_url(&contested)).await;
 
     let folder = tempfile::tempdir().unwrap();
-    run_sql(&sqlite_url(&folder), "CREATE TABLE gatelayer_migrations (version BIGINT); INSERT INTO gatelayer_migrations VALUES (2)").await;
+    run_sql(&sqlite_url(&folder), "CREATE TABLE gatelayer_migrations (version BIGINT); INSERT INTO gatelayer_migrations VALUES (3)").await;
     let contents = || std::fs::read(folder.path().join("test.db")).unwrap();
     let before = contents();
     SqlStore::open(&sqlite_url(&folder)).await.unwrap_err();
@@ -41,7 +41,7 @@ async fn postgres_migrates_once_and_refuses_a_newer_database() {
 #[ignore = "needs Valkey: scripts/service-tests"]
 async fn valkey_refuses_a_newer_format() {
     let server = ValkeyServer::new();
-    server.ask("SET gatelayer:format:version 2").unwrap();
+    server.ask("SET gatelayer:format:version 3").unwrap();
     assert!(Valkey::connect(&server.url()).await.unwrap_err().to_string().contains("newer"));
 }
 

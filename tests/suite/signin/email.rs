@@ -295,7 +295,8 @@ fn an_account_under_either_spelling_stays_reachable_by_it() {
             run_sql(
                 &url,
                 &format!(
-                    "UPDATE gatelayer_accounts SET login_key = '{spelling}' WHERE id = '{id}'"
+                    "UPDATE gatelayer_accounts SET identifier = '{spelling}' WHERE id = '{id}';
+                     UPDATE gatelayer_logins SET login_key = '{spelling}' WHERE account_id = '{id}'"
                 ),
             )
             .await;

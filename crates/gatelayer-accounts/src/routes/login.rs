@@ -4,9 +4,9 @@ use gatelayer_guards::password::{FieldPath, LoginForm, Passwords};
 use super::cookies::Jar;
 use super::refresh::{Delivery, reply};
 use super::{Answer, answered, schemas};
-use crate::Accounts;
 use crate::tokens::TokenRoom;
 use crate::users::LoginKind;
+use crate::{AccountChange, Accounts};
 
 /// Answers a POST of `username` and `password`, as a form or JSON, by starting a session.
 ///
@@ -81,8 +81,9 @@ impl PasswordLogin {
         // Else another site could sign the browser in to an account of its choosing.
         accounts.0.site.same_origin.require(request)?;
         let user = self.passwords.verify_posted(request, &self.form).await?;
-        let account =
-            accounts.find_or_create(LoginKind::Password.login(user.subject())?, None).await?;
+        let account = accounts
+            .find_or_create(LoginKind::Password.login(user.subject())?, &AccountChange::new())
+            .await?;
         if self.delivery == Delivery::Body {
             let refreshed = accounts.begin(account, &[], TokenRoom::IN_BODY, &[]).await?;
             return Ok(reply(&refreshed, Delivery::Body));

@@ -43,6 +43,10 @@ pub(crate) fn account() -> Value {
         ("role", text()),
         ("admin", flag()),
         ("disabled", flag()),
+        (
+            "logins",
+            list(object([("id", text()), ("kind", text()), ("issuer", text()), ("key", text())])),
+        ),
     ])
 }
 

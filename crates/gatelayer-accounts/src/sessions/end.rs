@@ -6,7 +6,7 @@ use gatelayer_support::tasks::detached;
 use serde::Deserialize;
 
 use crate::ids::could_exist;
-use crate::store::{SessionStore, Stored};
+use crate::store::{Millis, SessionStore, Stored};
 use crate::{AccountError, Accounts};
 
 /// Read from an access token or a refresh token.
@@ -33,20 +33,24 @@ impl Ending {
     /// Every session that is ended, is ended here. False if a named one was not there.
     ///
     /// It goes on if the caller stops waiting: a page is often left as soon as its logout is sent.
-    pub(crate) async fn carry_out(self, store: &Arc<dyn SessionStore>) -> Stored<bool> {
+    pub(crate) async fn carry_out(
+        self,
+        store: &Arc<dyn SessionStore>,
+        now: Millis,
+    ) -> Stored<bool> {
         let store = store.clone();
         detached(async move {
             let mut found_all = true;
             match self {
                 Self::These(sessions) => {
                     for SessionName { account_id, id } in sessions {
-                        found_all &= store.delete_session(&account_id, &id).await?;
+                        found_all &= store.delete_session(&account_id, &id, now).await?;
                     }
                 }
                 Self::OfAccount { account_id, except } => {
-                    store.delete_sessions_of(&account_id, except.as_deref()).await?;
+                    store.delete_sessions_of(&account_id, except.as_deref(), now).await?;
                 }
-                Self::Everyone => store.delete_all_sessions().await?,
+                Self::Everyone => store.delete_all_sessions(now).await?,
             }
             Ok(found_all)
         })
@@ -66,7 +70,7 @@ impl Accounts {
     ) -> Result<(), AccountError> {
         let ended = could_exist(account_id)
             && could_exist(session_id)
-            && Ending::one(account_id, session_id).carry_out(&self.0.sessions).await?;
+            && Ending::one(account_id, session_id).carry_out(&self.0.sessions, self.now()).await?;
         ended.then_some(()).ok_or(AccountError::NotFound)
     }
 
@@ -103,6 +107,6 @@ impl Accounts {
     }
 
     pub(crate) async fn end(&self, ending: Ending) -> Stored<()> {
-        ending.carry_out(&self.0.sessions).await.map(drop)
+        ending.carry_out(&self.0.sessions, self.now()).await.map(drop)
     }
 }

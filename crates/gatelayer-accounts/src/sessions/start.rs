@@ -48,6 +48,7 @@ impl Accounts {
             rotated_at: now,
             expires_at: now + millis(self.0.settings.refresh_lifetime),
             spent_at: Vec::new(),
+            sign_in: Default::default(),
         };
         let refresh_token = self.refresh_token_of(&session)?;
         let minted = self

@@ -11,7 +11,7 @@ use super::Site;
 use super::store_agreement::{SessionPlace, record_keys, record_session_place};
 use crate::accounts::{Settings, Shared};
 use crate::sessions::REFRESH_TYPE;
-use crate::store::{Directory, MemoryStore, SessionStore};
+use crate::store::{CLOCK_SKEW, Directory, MemoryStore, SessionStore};
 use crate::time::millis;
 use crate::tokens::{private_tokens, rights_cache, with_access_rules};
 use crate::{AccountKeys, Accounts, EntityLookup};
@@ -177,6 +177,9 @@ impl AccountsBuilder {
         let Self { settings, .. } = self;
         settings.check()?;
         let site = Site::new(&self.public_url, &self.prefix, self.same_origin)?;
+        let now = millis(settings.clock.unix_time());
+        // Keys that last may have signed tokens for a process whose memory is gone.
+        let first_token = if self.keys.is_some() { now + CLOCK_SKEW } else { 0 };
         let keys = match (self.keys, &self.store, &self.sessions) {
             (Some(keys), ..) => keys,
             (None, None, None) => AccountKeys::generate()?,
@@ -187,15 +190,14 @@ impl AccountsBuilder {
             }
         };
         let (directory, sessions) = self.store.unwrap_or_else(|| {
-            let memory = Arc::new(MemoryStore::default());
+            let memory = Arc::new(MemoryStore::complete_since(first_token));
             (memory.clone(), memory)
         });
         let place = if self.sessions.is_some() { SessionPlace::Apart } else { SessionPlace::Store };
         let sessions = self.sessions.unwrap_or(sessions);
-        sessions.check_fitness()?;
-        record_keys(&*directory, &sessions, &keys, self.replace_keys).await?;
-        let sessions_since =
-            record_session_place(&*directory, place, millis(settings.clock.unix_time())).await?;
+        sessions.prepare(now).await?;
+        record_keys(&*directory, &sessions, &keys, self.replace_keys, now).await?;
+        let sessions_since = record_session_place(&*directory, place, now).await?;
 
         let access_tokens = JwtToken::new(keys.access.clone())
             .audience(&settings.audience)

@@ -57,6 +57,7 @@ pub(super) async fn record_keys(
     sessions: &Arc<dyn SessionStore>,
     keys: &AccountKeys,
     replace: bool,
+    now: Millis,
 ) -> Result<(), SetupError> {
     let ours =
         [keys.access.signing_key()?.fingerprint(), keys.refresh.signing_key()?.fingerprint()];
@@ -72,7 +73,7 @@ pub(super) async fn record_keys(
         ));
     }
     if !is_known {
-        Ending::Everyone.carry_out(sessions).await.map_err(unreachable)?;
+        Ending::Everyone.carry_out(sessions, now).await.map_err(unreachable)?;
     } else if replace {
         tracing::warn!(
             target: "gatelayer",

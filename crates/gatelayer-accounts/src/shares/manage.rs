@@ -87,7 +87,7 @@ impl Accounts {
     pub async fn revoke_share(&self, creator_id: &str, share_id: &str) -> Result<(), AccountError> {
         let revoked = could_exist(creator_id)
             && could_exist(share_id)
-            && self.0.directory.delete_share(creator_id, share_id).await?;
+            && self.0.directory.delete_shares(creator_id, Some(share_id), self.now()).await?;
         revoked.then_some(()).ok_or(AccountError::NotFound)
     }
 }

@@ -4,7 +4,7 @@ use gatelayer_core::StoreError;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::DocumentKey;
+use super::{DocumentKey, GROUP};
 use crate::error::check_name;
 use crate::ids::could_exist;
 use crate::{AccountError, Accounts};
@@ -21,16 +21,16 @@ impl Kind {
     fn name(self) -> &'static str {
         match self {
             Self::Role => "role",
-            Self::Group => "group",
+            Self::Group => GROUP,
             Self::Asset => "asset",
         }
     }
 
-    fn key(self, name: &str) -> DocumentKey<'_> {
+    pub(crate) fn key(self, name: &str) -> DocumentKey<'_> {
         DocumentKey { kind: self.name(), name }
     }
 
-    fn checked_key(self, name: &str) -> Result<DocumentKey<'_>, AccountError> {
+    pub(crate) fn checked_key(self, name: &str) -> Result<DocumentKey<'_>, AccountError> {
         check_name(&format!("the {}'s name", self.name()), name).map(|()| self.key(name))
     }
 }

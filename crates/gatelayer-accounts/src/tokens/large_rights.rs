@@ -100,7 +100,7 @@ impl Accounts {
     async fn sum_with_shares(&self, identity: &Identity, share_ids: &[String]) -> Stored<Rights> {
         let account = match identity.subject() {
             "" => None,
-            id => self.record(id).await?.map(|record| record.account),
+            id => self.record(id).await?,
         };
         let own = self.caller(account, &[]).await?.rights;
         let records = self.share_records(share_ids).await?;

@@ -18,11 +18,24 @@ enum Fetch {
     Rows,
     /// One empty row if there are any, whatever the types of their columns.
     Presence,
+    /// It is a script, which leaves the rows of the statement before it.
+    #[cfg_attr(not(feature = "accounts"), allow(dead_code))]
+    Nothing,
 }
 
 impl Statement {
     pub(super) fn new(sql: impl SqlSafeStr, params: Vec<Param>) -> Self {
         Self { sql: sql.into_sql_str(), params, fetch: Fetch::Rows }
+    }
+
+    /// Several statements with no parameters, which take one round trip.
+    #[cfg(feature = "accounts")]
+    pub(super) fn script(sql: &'static str) -> Self {
+        Self { fetch: Fetch::Nothing, ..Self::new(sql, Vec::new()) }
+    }
+
+    pub(super) fn as_script(&self) -> Option<&str> {
+        matches!(self.fetch, Fetch::Nothing).then(|| self.sql.as_str())
     }
 
     pub(super) fn presence_only(self) -> Self {
@@ -102,7 +115,7 @@ impl Connection {
                     let first = busy.get()?.fetch_optional(query).await?;
                     Ok(first.map(|_| Row::new()).into_iter().collect())
                 }
-                Fetch::Rows => {
+                Fetch::Rows | Fetch::Nothing => {
                     let rows = busy.get()?.fetch_all(query).await?;
                     rows.iter().map(read).collect::<Result<_, _>>().map_err(Failure::Refused)
                 }

@@ -126,7 +126,10 @@ impl Job {
     async fn run_statements(&self, connection: &mut Connection) -> Result<Vec<Row>, Failure> {
         let mut rows = Vec::new();
         for statement in &self.statements {
-            rows = connection.rows(statement).await?;
+            match statement.as_script() {
+                Some(script) => connection.script(script).await?,
+                None => rows = connection.rows(statement).await?,
+            }
             if self.purpose == Purpose::Write {
                 self.check_in_time().map_err(Failure::Refused)?;
             }

@@ -2,27 +2,40 @@
 
 use std::collections::HashMap;
 
-use gatelayer_core::SetupError;
+use gatelayer_accounts::store::{Millis, RevocationLog};
+use gatelayer_core::{SetupError, StoreError};
 
 use super::{Valkey, script};
 
 /// The layout of the keys. A program refuses a newer one.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
+/// Throttles are as they were, so a server that keeps no sessions stays open to the first release.
+const FORMAT_WITHOUT_SESSIONS: u32 = 1;
 
 impl Valkey {
     pub(super) async fn check_format(&self) -> Result<(), SetupError> {
         let mut script =
             script!("redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])");
         let found: u32 = self
-            .run(script.key(Self::key("format", "version")).arg(FORMAT_VERSION))
+            .run(script.key(Self::key("format", "version")).arg(FORMAT_WITHOUT_SESSIONS))
             .await
-            .map_err(|error| SetupError::new(format!("cannot reach Valkey: {error}")))?;
+            .map_err(unreachable)?;
         if found > FORMAT_VERSION {
             return Err(SetupError::new(format!(
                 "Valkey holds format {found}, newer than this program's; upgrade the program"
             )));
         }
         Ok(())
+    }
+
+    pub(super) async fn claim_for_sessions(&self, now: Millis) -> Result<(), SetupError> {
+        self.unfit_for_sessions.as_deref().map(unfit).map_or(Ok(()), Err)?;
+        let mut script = script!(
+            "if (tonumber(redis.call('GET', KEYS[1])) or 0) < tonumber(ARGV[1]) then redis.call('SET', KEYS[1], ARGV[1]) end"
+        );
+        script.key(Self::key("format", "version")).arg(FORMAT_VERSION);
+        self.run::<()>(&script).await.map_err(unreachable)?;
+        self.read_log(i64::MAX, now).await.map(drop).map_err(unreachable)
     }
 
     /// Tries each command that the other scripts use, on two keys that a cluster keeps apart.
@@ -96,6 +109,10 @@ impl Valkey {
     }
 }
 
-pub(super) fn unfit(cause: &str) -> SetupError {
+fn unreachable(error: StoreError) -> SetupError {
+    SetupError::new(format!("cannot reach Valkey: {error}"))
+}
+
+fn unfit(cause: &str) -> SetupError {
     SetupError::new(format!("this Valkey server cannot be used: {cause}"))
 }

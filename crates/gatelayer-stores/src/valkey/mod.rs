@@ -1,5 +1,6 @@
 mod endpoint;
 mod fitness;
+mod log;
 #[cfg(feature = "dpop")]
 mod proofs;
 mod sessions;

@@ -1,5 +1,9 @@
 //! A session is a hash, `session:<id>`, and each account has a sorted set of its sessions' ids by
-//! expiry, `sessions:<account id>`. Every key expires by itself.
+//! expiry, `sessions:<account id>`. These keys expire by themselves.
+//!
+//! A record is `2` and then JSON. Format 1 had the JSON alone, and its scripts fail on anything else,
+//! so a process that still runs them cannot end such a session unlogged. An old record gets the mark
+//! when it is first read, which is before a token that relies on the log is made for it.
 
 use std::num::NonZeroU32;
 
@@ -8,22 +12,22 @@ use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
 use gatelayer_core::{SetupError, StoreError};
 use redis::{FromRedisValue, ScriptInvocation};
 
-use super::fitness::unfit;
+use super::log::with_log;
 use super::{Valkey, script};
 use crate::GIVE_UP_AFTER;
 
 fn parse(record: &str) -> Stored<SessionRecord> {
-    serde_json::from_str(record).map_err(StoreError::new)
+    serde_json::from_str(record.strip_prefix('2').unwrap_or(record)).map_err(StoreError::new)
 }
 
 fn to_text(session: &SessionRecord) -> Stored<String> {
-    serde_json::to_string(session).map_err(StoreError::new)
+    serde_json::to_string(session).map(|json| format!("2{json}")).map_err(StoreError::new)
 }
 
 /// A script for [`Valkey::run_in_time`].
 macro_rules! timely_script {
     ($code:literal) => {
-        script!(concat!(
+        script!(with_log!(
             "local time = redis.call('TIME')
              if time[1] * 1000 + time[2] / 1000 > tonumber(ARGV[#ARGV]) then return redis.error_reply('too late') end
              ",
@@ -60,6 +64,7 @@ impl Valkey {
                  for _, oldest in ipairs(redis.call('ZRANGE', KEYS[2], 0, -tonumber(expected))) do
                      redis.call('DEL', ARGV[9] .. oldest)
                      redis.call('ZREM', KEYS[2], oldest)
+                     revoke(ARGV[4], 'session', oldest)
                  end
              end
              redis.call('HSET', KEYS[1], 'generation', ARGV[2], 'record', record)
@@ -83,8 +88,8 @@ impl Valkey {
 
 #[async_trait]
 impl SessionStore for Valkey {
-    fn check_fitness(&self) -> Result<(), SetupError> {
-        self.unfit_for_sessions.as_deref().map(unfit).map_or(Ok(()), Err)
+    async fn prepare(&self, now: Millis) -> Result<(), SetupError> {
+        self.claim_for_sessions(now).await
     }
 
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
@@ -92,7 +97,11 @@ impl SessionStore for Valkey {
     }
 
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>> {
-        let mut script = script!("return redis.call('HGET', KEYS[1], 'record')");
+        let mut script = script!(
+            "local record = redis.call('HGET', KEYS[1], 'record')
+             if record and record:sub(1, 1) == '{' then redis.call('HSET', KEYS[1], 'record', '2' .. record) end
+             return record"
+        );
         let record: Option<String> = self.run(script.key(Self::key("session", id))).await?;
         record.as_deref().map(parse).transpose()
     }
@@ -119,58 +128,56 @@ impl SessionStore for Valkey {
         records.iter().map(|record| parse(record)).collect()
     }
 
-    async fn delete_session(&self, account_id: &str, id: &str) -> Stored<bool> {
-        let mut script = script!(
+    async fn delete_session(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool> {
+        let mut script = script!(with_log!(
             "local record = redis.call('HGET', KEYS[1], 'record')
-             if not record or cjson.decode(record).account_id ~= ARGV[2] then return 0 end
+             if not record or cjson.decode(record:match('{.*')).account_id ~= ARGV[2] then return 0 end
              redis.call('ZREM', KEYS[2], ARGV[1])
-             return redis.call('DEL', KEYS[1])"
-        );
-        self.run(
-            script
-                .key(Self::key("session", id))
-                .key(Self::key("sessions", account_id))
-                .arg(id)
-                .arg(account_id),
-        )
-        .await
+             redis.call('DEL', KEYS[1])
+             revoke(ARGV[3], 'session', ARGV[1])
+             return 1"
+        ));
+        script.key(Self::key("session", id)).key(Self::key("sessions", account_id));
+        self.run(script.arg(id).arg(account_id).arg(now)).await
     }
 
-    async fn delete_sessions_of(&self, account_id: &str, except: Option<&str>) -> Stored<()> {
-        let mut script = script!(
+    async fn delete_sessions_of(
+        &self,
+        account_id: &str,
+        except: Option<&str>,
+        now: Millis,
+    ) -> Stored<()> {
+        let mut script = script!(with_log!(
             "for _, id in ipairs(redis.call('ZRANGE', KEYS[1], 0, -1)) do
                  if id ~= ARGV[2] then
                      redis.call('DEL', ARGV[1] .. id)
                      redis.call('ZREM', KEYS[1], id)
+                     revoke(ARGV[3], 'session', id)
                  end
              end"
-        );
-        self.run(
-            script
-                .key(Self::key("sessions", account_id))
-                .arg(Self::key("session", ""))
-                .arg(except.unwrap_or_default()),
-        )
-        .await
+        ));
+        script.key(Self::key("sessions", account_id)).arg(Self::key("session", ""));
+        self.run(script.arg(except.unwrap_or_default()).arg(now)).await
     }
 
-    async fn delete_all_sessions(&self) -> Stored<()> {
+    async fn delete_all_sessions(&self, now: Millis) -> Stored<()> {
         let mut cursor = String::from("0");
         loop {
-            let mut script = script!(
+            let mut script = script!(with_log!(
                 "local page = redis.call('SCAN', ARGV[1], 'MATCH', ARGV[2] .. '*', 'COUNT', 1000)
                  for _, key in ipairs(page[2]) do
                      local record = redis.call('HGET', key, 'record')
                      if record then
-                         local session = cjson.decode(record)
+                         local session = cjson.decode(record:match('{.*'))
                          redis.call('ZREM', ARGV[3] .. session.account_id, session.id)
                          redis.call('DEL', key)
                      end
                  end
+                 if #page[2] > 0 or page[1] == '0' then revoke(ARGV[4], 'everyone', '') end
                  return page[1]"
-            );
+            ));
             script.arg(&cursor).arg(Self::key("session", "")).arg(Self::key("sessions", ""));
-            cursor = self.run(&script).await?;
+            cursor = self.run(script.arg(now)).await?;
             if cursor == "0" {
                 return Ok(());
             }
@@ -194,11 +201,11 @@ impl SessionStore for Valkey {
         .await
     }
 
-    async fn peek_once(&self, key: &str) -> Stored<Option<String>> {
-        self.run(
-            script!("return redis.call('HGET', KEYS[1], 'body')").key(Self::key("ticket", key)),
-        )
-        .await
+    async fn peek_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {
+        let mut script = script!(
+            "local ticket = redis.call('HMGET', KEYS[1], 'body', 'expires_at') return ticket[1] and ticket"
+        );
+        self.run(script.key(Self::key("ticket", key))).await
     }
 
     async fn take_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {

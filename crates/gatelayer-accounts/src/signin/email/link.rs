@@ -24,7 +24,7 @@ use crate::signin::responses::page;
 use crate::signin::{ConfirmPage, MailSentPage, Routes};
 use crate::store::Millis;
 use crate::users::LoginKind;
-use crate::{Account, Accounts};
+use crate::{Account, AccountChange, Accounts};
 
 /// So that a retry finds the link again, without a stalled store holding the 503 up.
 const PUT_BACK_WAIT: Duration = Duration::from_millis(500);
@@ -118,7 +118,7 @@ impl Routes {
         let code = request.query_param("code")?.ok_or_else(dead_link)?.into_owned();
         let stored = self.accounts.0.sessions.peek_once(&key_of(&code)).await?;
         let email = stored
-            .and_then(|stored| serde_json::from_str::<Challenge>(&stored).ok())
+            .and_then(|(stored, _)| serde_json::from_str::<Challenge>(&stored).ok())
             .map(|c| c.email);
         let confirm = ConfirmPage { action: self.public_path("challenge/complete"), code, email };
         Ok(page(StatusCode::OK, self.ways.pages.confirm(&confirm)))
@@ -151,11 +151,11 @@ impl Routes {
         for spelling in recipient.spellings() {
             let login = LoginKind::Email.login(&spelling)?;
             if let Some(known) = self.accounts.0.directory.account_by_login(&login).await? {
-                return Ok(known.account);
+                return Ok(known);
             }
         }
         let login = LoginKind::Email.login(recipient.address.as_ref())?;
-        Ok(self.accounts.find_or_create(login, None).await?)
+        Ok(self.accounts.find_or_create(login, &AccountChange::new()).await?)
     }
 
     async fn sign_in_by_mail(

@@ -14,7 +14,8 @@ use serde::{Deserialize, Serialize};
 
 use super::connection::Connection;
 use super::exchange::{Redemption, error_code, provider_broken};
-use crate::error::named_refusal;
+use crate::AccountChange;
+use crate::error::{MAX_NAME_BYTES, named_refusal};
 use crate::ids::{digest, new_secret};
 use crate::routes::Answer;
 use crate::routes::cookies::Jar;
@@ -134,7 +135,11 @@ impl Routes {
         let person = connection.registration.redeem(&endpoints, redemption).await?;
 
         let login = LoginKind::Provider { issuer: &person.issuer }.login(&person.id)?;
-        let account = self.accounts.find_or_create(login, person.name.as_deref()).await?;
+        let name = person.name.as_deref().and_then(fitted_name);
+        let account = self
+            .accounts
+            .find_or_create(login, &AccountChange::new().name(name.as_deref()))
+            .await?;
         let onwards = Response::redirect(&pending.return_to);
         let jar = Jar::beside(&self.accounts, &onwards).clear(&cookie_name(&pending.state));
         Ok(jar.sign_in(request, account).await?.1.onto(onwards))
@@ -173,6 +178,12 @@ impl Routes {
     fn redirect_uri(&self, connection: &Connection) -> String {
         self.public_url(&format!("signin/complete/{}", connection.id()))
     }
+}
+
+/// A provider's name for a person is made to fit, and not refused.
+fn fitted_name(name: &str) -> Option<String> {
+    let name = name[..name.floor_char_boundary(MAX_NAME_BYTES)].replace(char::is_control, "");
+    Some(name).filter(|name| !name.is_empty())
 }
 
 /// RFC 6749, section 4.1.2.1.

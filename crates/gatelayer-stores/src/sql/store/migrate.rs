@@ -2,33 +2,49 @@
 
 use std::time::Duration;
 
+use gatelayer_accounts::store::{GROUP, GroupRecord};
 use gatelayer_core::{SetupError, StoreError};
 use gatelayer_support::sql::Dialect;
 use gatelayer_support::tasks::within;
 
-use super::Fields;
+use super::{Fields, groups, params};
 use crate::sql::Database;
 use crate::sql::connection::{Connection, Statement};
 
 /// A released migration never changes; a later one is added after it.
-const MIGRATIONS: [&str; 1] = [include_str!("0001_accounts.sql")];
-const TIME_ALLOWED: Duration = Duration::from_secs(60);
+const MIGRATIONS: [&str; 2] =
+    [include_str!("0001_accounts.sql"), include_str!("0002_logins_and_revocations.sql")];
+const TIME_ALLOWED: Duration = Duration::from_secs(600);
+
+/// Each table, and a column of it.
+const TABLES: [(&str, &str); 14] = [
+    ("accounts", "role"),
+    ("documents", "body"),
+    ("shares", "rights"),
+    ("sessions", "role"),
+    ("tickets", "body"),
+    ("logins", "kind"),
+    ("members", "account_id"),
+    ("revocations", "state"),
+    ("revocation_log", "head"),
+    ("passwords", "hash"),
+    ("second_factors", "kind"),
+    ("recovery_codes", "digest"),
+    ("passkeys", "name"),
+    ("api_keys", "name"),
+];
 
 /// Changes nothing, and fails if the role lacks a right that the store needs.
-const TRY_RIGHTS: &str = "
-    INSERT INTO gatelayer_accounts SELECT * FROM gatelayer_accounts WHERE 1 = 0;
-    INSERT INTO gatelayer_documents SELECT * FROM gatelayer_documents WHERE 1 = 0;
-    INSERT INTO gatelayer_shares SELECT * FROM gatelayer_shares WHERE 1 = 0;
-    INSERT INTO gatelayer_sessions SELECT * FROM gatelayer_sessions WHERE 1 = 0;
-    INSERT INTO gatelayer_tickets SELECT * FROM gatelayer_tickets WHERE 1 = 0;
-    UPDATE gatelayer_accounts SET role = role WHERE 1 = 0;
-    UPDATE gatelayer_documents SET body = body WHERE 1 = 0;
-    UPDATE gatelayer_sessions SET role = role WHERE 1 = 0;
-    UPDATE gatelayer_tickets SET body = body WHERE 1 = 0;
-    DELETE FROM gatelayer_documents WHERE 1 = 0;
-    DELETE FROM gatelayer_shares WHERE 1 = 0;
-    DELETE FROM gatelayer_sessions WHERE 1 = 0;
-    DELETE FROM gatelayer_tickets WHERE 1 = 0";
+fn try_rights() -> String {
+    let on = |(table, column)| {
+        format!(
+            "INSERT INTO gatelayer_{table} SELECT * FROM gatelayer_{table} WHERE 1 = 0;
+             UPDATE gatelayer_{table} SET {column} = {column} WHERE 1 = 0;
+             DELETE FROM gatelayer_{table} WHERE 1 = 0"
+        )
+    };
+    TABLES.map(on).join(";")
+}
 
 pub(super) async fn migrate(database: &Database) -> Result<(), SetupError> {
     let failed = |error| SetupError::new(format!("cannot set up the database's tables: {error}"));
@@ -76,19 +92,47 @@ async fn run_missing(database: &Database) -> Result<i64, StoreError> {
             .await?;
     for (migration, version) in MIGRATIONS.iter().zip(1..).filter(|&(_, version)| version > found) {
         let sql = format!("{migration}\nINSERT INTO gatelayer_migrations VALUES ({version})");
-        connection.script(sql).await?;
+        connection.script(sql).await.map_err(|failure| {
+            let cause = StoreError::from(failure);
+            StoreError::new(format!(
+                "{cause} (on the way to version {version}, which takes the tables' owner)"
+            ))
+        })?;
+        if version == 2 {
+            move_members_to_rows(&mut connection, database.dialect()).await?;
+        }
     }
     if found <= MIGRATIONS.len() as i64 {
-        connection.script(TRY_RIGHTS).await?;
+        connection.script(try_rights()).await?;
     }
     connection.script("COMMIT").await?;
     connection.release();
     Ok(found)
 }
 
+async fn move_members_to_rows(
+    connection: &mut Connection,
+    dialect: Dialect,
+) -> Result<(), StoreError> {
+    let next = "SELECT document_name, body FROM gatelayer_documents
+                WHERE kind = $1 AND document_name > $2 ORDER BY document_name LIMIT 1";
+    let mut name = String::new();
+    while let Some(row) = connection.rows(&Statement::new(next, params![GROUP, &name])).await?.pop()
+    {
+        let mut row = Fields::of(row);
+        name = row.text()?;
+        // A damaged document stays as it is, and lets nobody in, as before.
+        let Ok(group) = GroupRecord::from_format_1(row.text()?) else { continue };
+        for statement in groups::replacing(&name, &group, dialect)? {
+            connection.rows(&statement).await?;
+        }
+    }
+    Ok(())
+}
+
 async fn number(connection: &mut Connection, sql: &'static str) -> Result<i64, StoreError> {
     let row = connection.rows(&Statement::new(sql, Vec::new())).await?.pop();
-    Fields(row.unwrap_or_default().into_iter()).integer()
+    Fields::of(row.unwrap_or_default()).integer()
 }
 
 /// So that readers do not wait for the writer. SQLite does not wait for the lock that this needs,

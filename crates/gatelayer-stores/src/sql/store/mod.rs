@@ -1,14 +1,19 @@
-mod directory;
+mod accounts;
+mod documents;
+mod groups;
+mod log;
 mod migrate;
 mod sessions;
+mod shares;
 
-use gatelayer_accounts::store::{Millis, Stored};
+use async_trait::async_trait;
+use gatelayer_accounts::store::{Directory, Millis, Stored};
 use gatelayer_core::{SetupError, StoreError};
 use gatelayer_support::sql::Dialect;
 use sqlx::{AssertSqlSafe, SqlSafeStr};
 
 use super::Database;
-use super::cell::{Cell, Param};
+use super::cell::{Cell, Param, Row};
 use super::connection::Statement;
 
 /// Deleting in batches keeps each statement short, however much has expired.
@@ -50,8 +55,13 @@ impl SqlStore {
         params: Vec<Param>,
         record: fn(Fields) -> Stored<T>,
     ) -> Stored<Vec<T>> {
-        let rows = self.reader.query(Statement::new(sql, params)).await?;
-        rows.into_iter().map(|row| record(Fields(row.into_iter()))).collect()
+        self.reader
+            .query(Statement::new(sql, params))
+            .await?
+            .into_iter()
+            .map(Fields::of)
+            .map(record)
+            .collect()
     }
 
     /// For a statement with `RETURNING`.
@@ -62,7 +72,7 @@ impl SqlStore {
         record: fn(Fields) -> Stored<T>,
     ) -> Stored<Option<T>> {
         let row = self.writer.write(vec![Statement::new(sql, params)]).await?.pop();
-        row.map(|row| record(Fields(row.into_iter()))).transpose()
+        row.map(Fields::of).map(record).transpose()
     }
 
     /// Whether the statement returned a row.
@@ -86,10 +96,20 @@ impl SqlStore {
     }
 
     async fn sweep(&self, table: &'static str, key: &'static str, now: Millis) -> Stored<u64> {
+        self.sweep_by("expires_at", table, key, now).await
+    }
+
+    async fn sweep_by(
+        &self,
+        time: &'static str,
+        table: &'static str,
+        key: &'static str,
+        now: Millis,
+    ) -> Stored<u64> {
         // The outer test spares a row that was renewed after the inner one saw it.
         let sql = format!(
-            "DELETE FROM {table} WHERE expires_at <= $1 AND ({key}) IN
-             (SELECT {key} FROM {table} WHERE expires_at <= $1 LIMIT {SWEEP_BATCH}) RETURNING 1"
+            "DELETE FROM {table} WHERE {time} <= $1 AND ({key}) IN
+             (SELECT {key} FROM {table} WHERE {time} <= $1 LIMIT {SWEEP_BATCH}) RETURNING 1"
         );
         let mut removed = 0;
         loop {
@@ -100,6 +120,14 @@ impl SqlStore {
                 return Ok(removed);
             }
         }
+    }
+}
+
+#[async_trait]
+impl Directory for SqlStore {
+    async fn sweep_directory(&self, now: Millis) -> Stored<u64> {
+        Ok(self.sweep("gatelayer_shares", "share_id", now).await?
+            + self.sweep("gatelayer_documents", "kind, document_name", now).await?)
     }
 }
 
@@ -130,6 +158,10 @@ fn create_private_file(url: &str) -> Result<(), SetupError> {
 struct Fields(std::vec::IntoIter<(String, Cell)>);
 
 impl Fields {
+    fn of(row: Row) -> Self {
+        Self(row.into_iter())
+    }
+
     fn optional_text(&mut self) -> Stored<Option<String>> {
         match self.0.next() {
             Some((_, Cell::Text(text))) => Ok(Some(text)),

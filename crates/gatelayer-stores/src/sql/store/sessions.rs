@@ -1,10 +1,10 @@
 use std::num::NonZeroU32;
 
 use async_trait::async_trait;
-use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
+use gatelayer_accounts::store::{Millis, Revocation, SessionRecord, SessionStore, Stored, Subject};
 use gatelayer_core::StoreError;
 
-use super::{Fields, SWEEP_BATCH, SqlStore, params};
+use super::{Fields, SWEEP_BATCH, SqlStore, log, params};
 use crate::sql::cell::Param;
 use crate::sql::connection::Statement;
 
@@ -12,7 +12,7 @@ macro_rules! with_columns {
     ($before:literal, $after:literal) => {
         concat!(
             $before,
-            " id, account_id, generation, role, created_at, rotated_at, expires_at, spent_at ",
+            " session_id, account_id, generation, role, created_at, rotated_at, expires_at, spent_at, sign_in ",
             $after
         )
     };
@@ -28,12 +28,14 @@ fn session(mut row: Fields) -> Stored<SessionRecord> {
         rotated_at: row.integer()?,
         expires_at: row.integer()?,
         spent_at: serde_json::from_str(&row.text()?).map_err(StoreError::new)?,
+        sign_in: serde_json::from_str(&row.text()?).map_err(StoreError::new)?,
     })
 }
 
 /// The session's columns in order, and then `more`.
 fn columns(s: &SessionRecord, more: impl IntoIterator<Item = i64>) -> Stored<Vec<Param>> {
     let spent_at = serde_json::to_string(&s.spent_at).map_err(StoreError::new)?;
+    let sign_in = serde_json::to_string(&s.sign_in).map_err(StoreError::new)?;
     let mut params = params![
         &s.id,
         &s.account_id,
@@ -42,7 +44,8 @@ fn columns(s: &SessionRecord, more: impl IntoIterator<Item = i64>) -> Stored<Vec
         s.created_at,
         s.rotated_at,
         s.expires_at,
-        &spent_at
+        &spent_at,
+        &sign_in
     ];
     params.extend(more.into_iter().map(Param::from));
     Ok(params)
@@ -52,36 +55,40 @@ macro_rules! update_where {
     ($condition:literal) => {
         concat!(
             "UPDATE gatelayer_sessions
-             SET generation = $3, role = $4, created_at = $5, rotated_at = $6, expires_at = $7, spent_at = $8
-             WHERE id = $1 AND account_id = $2 AND (",
+             SET generation = $3, role = $4, created_at = $5, rotated_at = $6, expires_at = $7, spent_at = $8, sign_in = $9
+             WHERE session_id = $1 AND account_id = $2 AND (",
             $condition,
             ") RETURNING 1"
         )
     };
 }
 
+macro_rules! deleting_sessions {
+    ($which:literal, $params:expr) => {
+        log::deleting!("session", "gatelayer_sessions", "session_id", $which, $params)
+    };
+}
+
 #[async_trait]
 impl SessionStore for SqlStore {
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
-        let make_room = "DELETE FROM gatelayer_sessions WHERE id IN (
-                             SELECT id FROM gatelayer_sessions WHERE account_id = $1
-                             ORDER BY rotated_at DESC, id DESC LIMIT $2 OFFSET $3)";
         let insert = with_columns!(
             "INSERT INTO gatelayer_sessions (",
-            ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8)"
+            ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)"
         );
         let others = i64::from(most.get()) - 1;
-        let statements = vec![
-            Statement::new(make_room, params![&session.account_id, SWEEP_BATCH as i64, others]),
-            Statement::new(insert, columns(session, [])?),
-        ];
+        let mut statements = Vec::from(deleting_sessions!(
+            "WHERE account_id = $2 ORDER BY rotated_at DESC, session_id DESC LIMIT $3 OFFSET $4",
+            params![session.created_at, &session.account_id, SWEEP_BATCH as i64, others]
+        ));
+        statements.extend([Statement::new(insert, columns(session, [])?), log::publish()]);
         self.execute_alone(&session.account_id, statements).await.map(drop)
     }
 
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>> {
         Ok(self
             .read(
-                with_columns!("SELECT", "FROM gatelayer_sessions WHERE id = $1"),
+                with_columns!("SELECT", "FROM gatelayer_sessions WHERE session_id = $1"),
                 params![id],
                 session,
             )
@@ -90,12 +97,12 @@ impl SessionStore for SqlStore {
     }
 
     async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
-        self.execute(update_where!("generation = $9"), columns(next, [from])?).await
+        self.execute(update_where!("generation = $10"), columns(next, [from])?).await
     }
 
     async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()> {
         // The first test changes nothing. It makes this wait for a commit that is still under way.
-        let sql = update_where!("generation = $3 OR generation = $9 AND rotated_at = $10");
+        let sql = update_where!("generation = $3 OR generation = $10 AND rotated_at = $11");
         self.execute(sql, columns(before, [after.generation, after.rotated_at])?).await.map(drop)
     }
 
@@ -108,32 +115,39 @@ impl SessionStore for SqlStore {
         .await
     }
 
-    async fn delete_session(&self, account_id: &str, id: &str) -> Stored<bool> {
-        self.execute(
-            "DELETE FROM gatelayer_sessions WHERE id = $1 AND account_id = $2 RETURNING 1",
-            params![id, account_id],
-        )
-        .await
+    async fn delete_session(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool> {
+        let params = params![now, account_id, id];
+        self.execute_logged(deleting_sessions!("WHERE account_id = $2 AND session_id = $3", params))
+            .await
     }
 
-    async fn delete_sessions_of(&self, account_id: &str, except: Option<&str>) -> Stored<()> {
-        let sql = "DELETE FROM gatelayer_sessions WHERE account_id = $1 AND id <> $2";
-        self.execute(sql, params![account_id, except.unwrap_or_default()]).await.map(drop)
+    async fn delete_sessions_of(
+        &self,
+        account_id: &str,
+        except: Option<&str>,
+        now: Millis,
+    ) -> Stored<()> {
+        let params = params![now, account_id, except.unwrap_or_default()];
+        let statements = deleting_sessions!("WHERE account_id = $2 AND session_id <> $3", params);
+        self.execute_logged(statements).await.map(drop)
     }
 
-    async fn delete_all_sessions(&self) -> Stored<()> {
-        let next_ids = "SELECT id FROM gatelayer_sessions WHERE id > $1 ORDER BY id LIMIT $2";
-        let delete = "DELETE FROM gatelayer_sessions WHERE id > $1 AND id <= $2";
+    async fn delete_all_sessions(&self, now: Millis) -> Stored<()> {
+        let next_ids = "SELECT session_id FROM gatelayer_sessions WHERE session_id > $1 ORDER BY session_id LIMIT $2";
+        let delete = "DELETE FROM gatelayer_sessions WHERE session_id > $1 AND session_id <= $2";
+        let everyone = || log::entry(&Revocation::end_of(Subject::Everyone, "", now));
         let mut done = String::new();
         while let Some(last) = self
             .read(next_ids, params![&done, SWEEP_BATCH as i64], |mut row| row.text())
             .await?
             .pop()
         {
-            self.execute(delete, params![&done, &last]).await?;
+            self.execute_logged([Statement::new(delete, params![&done, &last]), everyone()])
+                .await?;
             done = last;
         }
-        Ok(())
+        // For tokens whose sessions a restored backup never had.
+        self.execute_logged([everyone()]).await.map(drop)
     }
 
     async fn put_once(
@@ -148,9 +162,9 @@ impl SessionStore for SqlStore {
         self.execute(sql, params![key, value, expires_at]).await.map(drop)
     }
 
-    async fn peek_once(&self, key: &str) -> Stored<Option<String>> {
-        let sql = "SELECT body FROM gatelayer_tickets WHERE name = $1";
-        Ok(self.read(sql, params![key], |mut row| row.text()).await?.pop())
+    async fn peek_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {
+        let sql = "SELECT body, expires_at FROM gatelayer_tickets WHERE name = $1";
+        Ok(self.read(sql, params![key], |mut row| Ok((row.text()?, row.integer()?))).await?.pop())
     }
 
     async fn take_once(&self, key: &str) -> Stored<Option<(String, Millis)>> {
@@ -179,7 +193,7 @@ impl SessionStore for SqlStore {
     }
 
     async fn sweep_sessions(&self, now: Millis) -> Stored<u64> {
-        Ok(self.sweep("gatelayer_sessions", "id", now).await?
+        Ok(self.sweep("gatelayer_sessions", "session_id", now).await?
             + self.sweep("gatelayer_tickets", "name", now).await?)
     }
 }
