@@ -6,6 +6,7 @@ use gatelayer_core::{Clock, opaque_debug};
 use gatelayer_guards::jwt::{JwtToken, Keys};
 use gatelayer_guards::password::Passwords;
 
+use crate::assets::Turns;
 use crate::sessions::Unconfirmed;
 use crate::setup::Site;
 use crate::store::{Directory, Millis, SessionStore};
@@ -53,6 +54,7 @@ pub(crate) struct Shared {
     pub(crate) expired_tokens: [JwtToken; 2],
     pub(crate) resolved_rights: RightsCache,
     pub(crate) unconfirmed: Unconfirmed,
+    pub(crate) asset_turns: Turns,
 }
 
 #[derive(Clone)]

@@ -7,10 +7,12 @@ use gatelayer_core::internal::demand_right;
 use gatelayer_core::{Demand, Guard, Outcome, Request, Verdict};
 use serde::{Deserialize, Serialize};
 
+use crate::audit::audit;
+use crate::error::check_name;
 use crate::ids::could_exist;
 use crate::store::{GroupRecord, Kind};
 use crate::tokens::account_of;
-use crate::{AccountError, Accounts};
+use crate::{AccountError, Accounts, NamePage};
 
 /// As it is sent.
 #[derive(Serialize, Deserialize)]
@@ -25,6 +27,10 @@ impl Group {
     }
 }
 
+fn check_member(group: &str, account_id: &str) -> Result<(), AccountError> {
+    Kind::Group.checked_key(group).and_then(|_| check_name("an account's id", account_id))
+}
+
 impl Accounts {
     /// Sets the account ids in a group.
     pub async fn put_group(
@@ -33,7 +39,30 @@ impl Accounts {
         members: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<(), AccountError> {
         let group = GroupRecord::of(Group::of(members).members)?;
-        Ok(self.0.directory.put_group(Kind::Group.checked_key(name)?.name, &group).await?)
+        self.0.directory.put_group(Kind::Group.checked_key(name)?.name, &group).await?;
+        audit!("group_set", group = name, members = group.rows.len());
+        Ok(())
+    }
+
+    /// Adds an account to a group, which is made if it is new. Parallel calls lose nothing.
+    pub async fn add_member(&self, group: &str, account_id: &str) -> Result<(), AccountError> {
+        check_member(group, account_id)?;
+        self.0.directory.add_member(group, account_id).await?;
+        audit!("member_added", account = account_id, group);
+        Ok(())
+    }
+
+    /// Takes an account out of a group, if it is in it.
+    pub async fn remove_member(&self, group: &str, account_id: &str) -> Result<(), AccountError> {
+        check_member(group, account_id)?;
+        self.0.directory.remove_member(group, account_id).await?;
+        audit!("member_removed", account = account_id, group);
+        Ok(())
+    }
+
+    /// The first page of the groups' names, or the one after a page's `next`.
+    pub async fn groups(&self, after: Option<&str>) -> Result<NamePage, AccountError> {
+        self.names(Kind::Group, after).await
     }
 
     /// The account ids in a group.
@@ -44,7 +73,9 @@ impl Accounts {
 
     /// Removes a group.
     pub async fn delete_group(&self, name: &str) -> Result<(), AccountError> {
-        Ok(self.0.directory.delete_group(Kind::Group.checked_key(name)?.name).await?)
+        self.0.directory.delete_group(Kind::Group.checked_key(name)?.name).await?;
+        audit!("group_deleted", group = name);
+        Ok(())
     }
 
     pub(crate) async fn is_member(

@@ -4,11 +4,13 @@
 
 mod accounts;
 mod assets;
+mod audit;
 mod error;
 mod groups;
 mod ids;
 mod keys;
 mod model;
+mod paging;
 #[cfg(feature = "remote")]
 pub mod remote;
 mod rights;
@@ -26,13 +28,14 @@ mod tokens;
 mod users;
 
 pub use accounts::Accounts;
-pub use assets::{AccessList, AssetGuard};
+pub use assets::{AccessChange, AccessList, AssetGuard};
+pub use audit::audited_as;
 pub use error::AccountError;
 pub use groups::GroupGuard;
 pub use keys::{AccountKeys, RotationStep};
 pub use model::{
-    Account, AccountChange, AccountPage, Caller, Login, NewSession, NewShare, Refreshed, Session,
-    Share, Tokens,
+    Account, AccountChange, AccountPage, Caller, Login, NamePage, NewSession, NewShare, Refreshed,
+    Session, Share, Tokens,
 };
 pub use rights::{Access, CollectionGuard, EntityGuard, EntityLookup, Rights, collection, entity};
 pub use routes::{BrowserRoutes, PasswordLogin, ServiceRoutes};

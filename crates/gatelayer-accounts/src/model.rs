@@ -3,7 +3,8 @@
 use gatelayer_core::opaque_debug;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::Rights;
+use crate::error::{MAX_NAME_BYTES, check_name, check_text};
+use crate::{AccountError, Rights};
 
 /// A user's account.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -115,6 +116,12 @@ impl AccountChange {
         self.update.disabled = Some(disabled);
         self
     }
+
+    pub(crate) fn check(&self) -> Result<(), AccountError> {
+        let AccountUpdate { role, name, .. } = &self.update;
+        role.iter().try_for_each(|role| check_name("a role's name", role))?;
+        name.iter().flatten().try_for_each(|name| check_text("a name", name, MAX_NAME_BYTES))
+    }
 }
 
 /// Up to 100 accounts, in the order of their ids.
@@ -124,6 +131,17 @@ pub struct AccountPage {
     /// The accounts.
     #[serde(rename = "users")]
     pub accounts: Vec<Account>,
+    /// What to pass as `after` for the next page, if there is one.
+    pub next: Option<String>,
+}
+
+/// Up to 100 names of roles or groups, in the store's order.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct NamePage {
+    /// The names.
+    #[serde(alias = "roles", alias = "groups")]
+    pub names: Vec<String>,
     /// What to pass as `after` for the next page, if there is one.
     pub next: Option<String>,
 }
@@ -191,7 +209,7 @@ pub struct Session {
 }
 
 /// A grant of rights that needs no account. Times are Unix seconds.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Share {
     /// Its id, which is no credential.

@@ -2,10 +2,11 @@
 
 use gatelayer_core::StoreError;
 
+use crate::audit::audit;
 use crate::ids::digest;
 use crate::rights::ADMIN;
 use crate::store::{Kind, Revocation, Stored, Subject, to_json};
-use crate::{Account, AccountError, Accounts, Rights};
+use crate::{Account, AccountError, Accounts, NamePage, Rights};
 
 /// What the log and a token say of a role, so that they can be compared.
 pub(crate) fn role_state(rights: &Rights) -> Stored<String> {
@@ -23,6 +24,11 @@ impl Accounts {
         Ok(self.get(Kind::Role, name).await?)
     }
 
+    /// The first page of the roles' names, or the one after a page's `next`.
+    pub async fn roles(&self, after: Option<&str>) -> Result<NamePage, AccountError> {
+        self.names(Kind::Role, after).await
+    }
+
     /// Removes a role, which leaves its users with no rights.
     pub async fn delete_role(&self, name: &str) -> Result<(), AccountError> {
         self.set_role(name, None).await
@@ -32,7 +38,9 @@ impl Accounts {
         let (key, body) = (Kind::Role.checked_key(name)?, rights.map(to_json).transpose()?);
         let state = role_state(rights.unwrap_or(&Rights::new()))?;
         let entry = Revocation { subject: Subject::Role, name: name.into(), state, at: self.now() };
-        Ok(self.0.directory.change_logged(key, body.as_deref(), &entry).await?)
+        self.0.directory.change_logged(key, body.as_deref(), &entry).await?;
+        audit!(if rights.is_some() { "role_set" } else { "role_deleted" }, role = name);
+        Ok(())
     }
 
     /// Those of the account itself, without any share's.

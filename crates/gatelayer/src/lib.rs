@@ -176,10 +176,11 @@ pub mod accounts {
     #[cfg(feature = "signin")]
     pub use gatelayer_accounts::signin;
     pub use gatelayer_accounts::{
-        Access, AccessList, AccessToken, Account, AccountChange, AccountError, AccountKeys,
-        AccountPage, Accounts, AccountsBuilder, AssetGuard, BrowserRoutes, Caller, CollectionGuard,
-        EntityGuard, EntityLookup, GroupGuard, Login, NewSession, NewShare, PasswordLogin,
-        Refreshed, Rights, RotationStep, ServiceRoutes, Session, Share, Tokens, collection, entity,
+        Access, AccessChange, AccessList, AccessToken, Account, AccountChange, AccountError,
+        AccountKeys, AccountPage, Accounts, AccountsBuilder, AssetGuard, BrowserRoutes, Caller,
+        CollectionGuard, EntityGuard, EntityLookup, GroupGuard, Login, NamePage, NewSession,
+        NewShare, PasswordLogin, Refreshed, Rights, RotationStep, ServiceRoutes, Session, Share,
+        Tokens, audited_as, collection, entity,
     };
 }
 

@@ -1,10 +1,14 @@
 //! Assets, and who may read and write them.
 
 mod access_list;
+mod change;
 mod guard;
 
 pub use self::access_list::AccessList;
+pub use self::change::AccessChange;
+pub(crate) use self::change::Turns;
 pub use self::guard::AssetGuard;
+use crate::audit::audit;
 use crate::rights::ADMIN;
 use crate::store::Kind;
 use crate::{Access, AccountError, Accounts};
@@ -12,7 +16,7 @@ use crate::{Access, AccountError, Accounts};
 impl Accounts {
     /// Sets the access list of an asset.
     pub async fn put_asset(&self, id: &str, list: &AccessList) -> Result<(), AccountError> {
-        self.put(Kind::Asset, id, list).await
+        self.put(Kind::Asset, id, list).await.map(|()| audit!("asset_set", asset = id))
     }
 
     /// The access list of an asset.
@@ -22,7 +26,7 @@ impl Accounts {
 
     /// Removes an asset's access list, after which nobody has access.
     pub async fn delete_asset(&self, id: &str) -> Result<(), AccountError> {
-        self.delete(Kind::Asset, id).await
+        self.delete(Kind::Asset, id).await.map(|()| audit!("asset_deleted", asset = id))
     }
 
     /// Whether the holder of this token, or with none the public, has access to an asset. A token

@@ -1,4 +1,3 @@
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gatelayer_core::{SetupError, StoreError};
@@ -11,15 +10,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use crate::AccountError;
 use crate::error::check_name;
-use crate::groups::Group;
-use crate::routes::service_bodies::{
-    Authenticate, Authenticated, Authorize, Authorized, Identifier,
-};
-use crate::{
-    Access, AccessList, Account, AccountChange, AccountError, AccountPage, Caller, NewSession,
-    Rights,
-};
 
 /// A client of the [service routes](crate::ServiceRoutes). Its calls are those of
 /// [`Accounts`](crate::Accounts), and a server that fails or refuses the key is an
@@ -62,125 +54,28 @@ impl AuthClient {
         self
     }
 
-    /// See [`Accounts::register`](crate::Accounts::register).
-    pub async fn register(&self, identifier: &str) -> Result<NewSession, AccountError> {
-        self.post("register", &Identifier { identifier: identifier.into() }).await
-    }
-
-    /// See [`Accounts::login`](crate::Accounts::login).
-    pub async fn login(&self, identifier: &str) -> Result<NewSession, AccountError> {
-        self.post("login", &Identifier { identifier: identifier.into() }).await
-    }
-
-    /// See [`Accounts::authenticate`](crate::Accounts::authenticate).
-    pub async fn authenticate(&self, access_token: &str) -> Result<Option<Caller>, AccountError> {
-        let reply: Authenticated =
-            self.post("authenticate", &Authenticate { access_token: access_token.into() }).await?;
-        match (reply.active, reply.caller) {
-            (true, None) => Err(StoreError::new("the auth server's reply has no caller").into()),
-            (active, caller) => Ok(caller.filter(|_| active)),
-        }
-    }
-
-    /// See [`Accounts::authorize`](crate::Accounts::authorize).
-    pub async fn authorize(
+    pub(super) async fn get<T: DeserializeOwned>(
         &self,
-        access_token: Option<&str>,
-        asset_id: &str,
-        access: Access,
-    ) -> Result<bool, AccountError> {
-        let body = Authorize {
-            access_token: access_token.map(Into::into),
-            asset_id: asset_id.into(),
-            access_type: access,
-        };
-        self.post("authorize", &body).await.map(|reply: Authorized| reply.allowed)
-    }
-
-    /// See [`Accounts::list`](crate::Accounts::list).
-    pub async fn list(&self, after: Option<&str>) -> Result<AccountPage, AccountError> {
-        let mut url = self.url(&["users"])?;
-        url.query_pairs_mut().extend_pairs(after.map(|after| ("after", after)));
-        Ok(self.send(Method::GET, url, None).await?.json()?)
-    }
-
-    /// See [`Accounts::account`](crate::Accounts::account).
-    pub async fn account(&self, id: &str) -> Result<Option<Account>, AccountError> {
-        self.get(&["users", id]).await
-    }
-
-    /// See [`Accounts::update`](crate::Accounts::update).
-    pub async fn update(&self, id: &str, change: &AccountChange) -> Result<Account, AccountError> {
-        Ok(self.send_json(Method::PATCH, &["users", id], change).await?.json()?)
-    }
-
-    /// See [`Accounts::end_sessions`](crate::Accounts::end_sessions).
-    pub async fn end_sessions(&self, account_id: &str) -> Result<(), AccountError> {
-        self.delete(&["users", account_id, "sessions"]).await
-    }
-
-    /// See [`Accounts::end_all_sessions`](crate::Accounts::end_all_sessions).
-    pub async fn end_all_sessions(&self) -> Result<(), AccountError> {
-        self.delete(&["sessions"]).await
-    }
-
-    /// See [`Accounts::put_role`](crate::Accounts::put_role).
-    pub async fn put_role(&self, name: &str, rights: &Rights) -> Result<(), AccountError> {
-        self.send_json(Method::PUT, &["roles", name], rights).await.map(drop)
-    }
-
-    /// See [`Accounts::role`](crate::Accounts::role).
-    pub async fn role(&self, name: &str) -> Result<Option<Rights>, AccountError> {
-        self.get(&["roles", name]).await
-    }
-
-    /// See [`Accounts::delete_role`](crate::Accounts::delete_role).
-    pub async fn delete_role(&self, name: &str) -> Result<(), AccountError> {
-        self.delete(&["roles", name]).await
-    }
-
-    /// See [`Accounts::put_group`](crate::Accounts::put_group).
-    pub async fn put_group(
-        &self,
-        name: &str,
-        members: impl IntoIterator<Item: AsRef<str>>,
-    ) -> Result<(), AccountError> {
-        self.send_json(Method::PUT, &["groups", name], &Group::of(members)).await.map(drop)
-    }
-
-    /// See [`Accounts::group`](crate::Accounts::group).
-    pub async fn group(&self, name: &str) -> Result<Option<BTreeSet<String>>, AccountError> {
-        Ok(self.get::<Group>(&["groups", name]).await?.map(|group| group.members))
-    }
-
-    /// See [`Accounts::delete_group`](crate::Accounts::delete_group).
-    pub async fn delete_group(&self, name: &str) -> Result<(), AccountError> {
-        self.delete(&["groups", name]).await
-    }
-
-    /// See [`Accounts::put_asset`](crate::Accounts::put_asset).
-    pub async fn put_asset(&self, id: &str, list: &AccessList) -> Result<(), AccountError> {
-        self.send_json(Method::PUT, &["assets", id], list).await.map(drop)
-    }
-
-    /// See [`Accounts::asset`](crate::Accounts::asset).
-    pub async fn asset(&self, id: &str) -> Result<Option<AccessList>, AccountError> {
-        self.get(&["assets", id]).await
-    }
-
-    /// See [`Accounts::delete_asset`](crate::Accounts::delete_asset).
-    pub async fn delete_asset(&self, id: &str) -> Result<(), AccountError> {
-        self.delete(&["assets", id]).await
-    }
-
-    async fn get<T: DeserializeOwned>(&self, path: &[&str]) -> Result<Option<T>, AccountError> {
+        path: &[&str],
+    ) -> Result<Option<T>, AccountError> {
         match self.send(Method::GET, self.url(path)?, None).await {
             Err(AccountError::NotFound) => Ok(None),
             reply => Ok(Some(reply?.json()?)),
         }
     }
 
-    async fn post<T: DeserializeOwned>(
+    pub(super) async fn query<T: DeserializeOwned, const N: usize>(
+        &self,
+        route: &str,
+        parameters: [(&str, Option<&str>); N],
+    ) -> Result<T, AccountError> {
+        let mut url = self.url(&[route])?;
+        let given = parameters.into_iter().filter_map(|(name, value)| Some((name, value?)));
+        url.query_pairs_mut().extend_pairs(given);
+        Ok(self.send(Method::GET, url, None).await?.json()?)
+    }
+
+    pub(super) async fn post<T: DeserializeOwned>(
         &self,
         route: &str,
         body: &impl Serialize,
@@ -188,11 +83,11 @@ impl AuthClient {
         Ok(self.send_json(Method::POST, &[route], body).await?.json()?)
     }
 
-    async fn delete(&self, path: &[&str]) -> Result<(), AccountError> {
+    pub(super) async fn delete(&self, path: &[&str]) -> Result<(), AccountError> {
         self.send(Method::DELETE, self.url(path)?, None).await.map(drop)
     }
 
-    async fn send_json(
+    pub(super) async fn send_json(
         &self,
         method: Method,
         path: &[&str],
@@ -203,7 +98,7 @@ impl AuthClient {
     }
 
     /// A name such as `..` or the empty one would lead to another route.
-    fn url(&self, path: &[&str]) -> Result<Url, AccountError> {
+    pub(super) fn url(&self, path: &[&str]) -> Result<Url, AccountError> {
         path.iter().try_for_each(|segment| check_name("a name or id", segment))?;
         let mut url = self.base.clone();
         url.path_segments_mut()
@@ -213,7 +108,7 @@ impl AuthClient {
         Ok(url)
     }
 
-    async fn send(
+    pub(super) async fn send(
         &self,
         method: Method,
         url: Url,

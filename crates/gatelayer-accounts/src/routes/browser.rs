@@ -8,7 +8,7 @@ use super::browser_calls::ROUTES;
 use super::manual::demand_under;
 use super::table::dispatch;
 use super::{Answer, answered, segments_under};
-use crate::Accounts;
+use crate::{Accounts, audited_as};
 
 /// The routes that browsers and apps call: `/refresh`, `/me`, `/logout`, `/sessions` and `/shares`.
 ///
@@ -97,6 +97,6 @@ impl Guard for BrowserRoutes {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        answered(self.answer(request).await)
+        answered(audited_as(request.client_address(), self.answer(request)).await)
     }
 }

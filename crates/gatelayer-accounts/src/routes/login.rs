@@ -5,8 +5,7 @@ use super::cookies::Jar;
 use super::refresh::{Delivery, reply};
 use super::{Answer, answered, schemas};
 use crate::tokens::TokenRoom;
-use crate::users::LoginKind;
-use crate::{AccountChange, Accounts};
+use crate::{Accounts, audited_as};
 
 /// Answers a POST of `username` and `password`, as a form or JSON, by starting a session.
 ///
@@ -81,9 +80,7 @@ impl PasswordLogin {
         // Else another site could sign the browser in to an account of its choosing.
         accounts.0.site.same_origin.require(request)?;
         let user = self.passwords.verify_posted(request, &self.form).await?;
-        let account = accounts
-            .find_or_create(LoginKind::Password.login(user.subject())?, &AccountChange::new())
-            .await?;
+        let account = accounts.account_of_password_user(&user).await?;
         if self.delivery == Delivery::Body {
             let refreshed = accounts.begin(account, &[], TokenRoom::IN_BODY, &[]).await?;
             return Ok(reply(&refreshed, Delivery::Body));
@@ -104,6 +101,6 @@ impl Guard for PasswordLogin {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        answered(self.answer(request).await)
+        answered(audited_as(request.client_address(), self.answer(request)).await)
     }
 }

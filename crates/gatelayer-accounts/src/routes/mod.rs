@@ -42,7 +42,9 @@ fn segments_under<'a>(prefix: &str, request: &Request<'a>) -> Result<Vec<Cow<'a,
         not_found().with_cause(format_args!("these routes have the prefix {prefix}"))
     })?;
     // That is a call to delete one, whose id was empty. It must not delete them all.
-    if matches!(rest, "sessions/" | "shares/") && request.method() == Method::DELETE {
+    let lacks_id = matches!(rest, "sessions/" | "shares/")
+        || rest.starts_with("users/") && rest.ends_with("/shares/");
+    if lacks_id && request.method() == Method::DELETE {
         return Err(not_found());
     }
     let segments = rest.strip_suffix('/').unwrap_or(rest).splitn(5, '/');

@@ -63,6 +63,10 @@ pub(super) fn account_page() -> Value {
     object([("users", list(account())), ("next", or_null(text()))])
 }
 
+pub(super) fn name_page(of: &str) -> Value {
+    object([(of, list(text())), ("next", or_null(text()))])
+}
+
 pub(super) fn rights() -> Value {
     let all_or = |listed: Value| json!({ "anyOf": [{ "type": "string", "enum": ["*"] }, listed] });
     let entities =

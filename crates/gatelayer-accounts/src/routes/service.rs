@@ -9,8 +9,8 @@ use super::service_calls::ROUTES;
 use super::service_key::ServiceKey;
 use super::table::dispatch;
 use super::{Answer, answered, segments_under};
-use crate::Accounts;
 use crate::setup::check_prefix;
+use crate::{Accounts, audited_as};
 
 /// The routes that an application's back end calls, with `Authorization: Bearer <service key>`.
 /// Whoever has that key can be any user.
@@ -98,6 +98,6 @@ impl Guard for ServiceRoutes {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        answered(self.answer(request).await)
+        answered(audited_as(request.client_address(), self.answer(request)).await)
     }
 }

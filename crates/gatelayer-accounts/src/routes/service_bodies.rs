@@ -11,7 +11,9 @@ pub(crate) struct Identifier {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Authenticate {
-    pub(crate) access_token: String,
+    pub(crate) access_token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) api_key: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -3,11 +3,12 @@
 use gatelayer_core::Response;
 use http::StatusCode;
 use serde::Serialize;
+use serde_json::json;
 
 use super::manual::{ends_in, gives};
 use super::schemas::{
     self, access_list, account, account_change, account_page, authenticated, flag, identifier,
-    new_session, object, rights, text,
+    list, name_page, new_session, object, rights, share, text,
 };
 use super::service_bodies::{Authenticate, Authenticated, Authorize, Authorized, Identifier};
 use super::table::{Call, Route, routes};
@@ -21,25 +22,39 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
     POST "/login" => login, "Starts a session, and asks for no proof",
         gives(200, new_session()).takes(identifier()).or(&[403, 404]);
     POST "/authenticate" => authenticate, "The caller of an access token",
-        gives(200, authenticated()).takes(object([("access_token", text())]));
+        gives(200, authenticated()).takes(object([("access_token?", text()), ("api_key?", text())]));
     POST "/authorize" => authorize, "Whether a caller has access to an asset",
         gives(200, object([("allowed", flag())])).takes(schemas::authorize());
-    GET "/users" => list_users, "A page of accounts",
-        gives(200, account_page()).query(&["after"]);
+    GET "/users" => list_users, "A page of accounts, or of those with a login",
+        gives(200, account_page()).query(&["after", "identifier"]);
     GET "/users/{id}" => user, "An account",
         gives(200, account()).or(&[404]);
     PATCH "/users/{id}" => change_user, "Changes an account",
         gives(200, account()).takes(account_change()).or(&[404]);
+    DELETE "/users/{id}" => delete_user, "Erases an account",
+        ends_in(204).or(&[404]);
+    GET "/users/{id}/shares" => shares_of_user, "The shares that an account made",
+        gives(200, list(share())).or(&[404]);
+    DELETE "/users/{id}/shares" => revoke_shares_of_user, "Revokes every share of an account",
+        ends_in(204).or(&[404]);
     DELETE "/users/{id}/sessions" => sign_out_user, "Signs an account out everywhere",
         ends_in(204).or(&[404]);
     DELETE "/sessions" => sign_out_everyone, "Signs everyone out",
         ends_in(204);
+    GET "/roles" => list_roles, "A page of the roles' names",
+        gives(200, name_page("roles")).query(&["after"]);
     GET "/roles/{name}" => role, "A role's rights",
         gives(200, rights()).or(&[404]);
     PUT "/roles/{name}" => put_role, "Sets a role's rights",
         ends_in(204).takes(rights());
     DELETE "/roles/{name}" => delete_role, "Removes a role",
         ends_in(204);
+    GET "/groups" => list_groups, "A page of the groups' names",
+        gives(200, name_page("groups")).query(&["after"]);
+    PUT "/groups/{name}/members/{id}" => add_member, "Adds an account to a group",
+        ends_in(204).or(&[400]);
+    DELETE "/groups/{name}/members/{id}" => remove_member, "Takes an account out of a group",
+        ends_in(204).or(&[400]);
     GET "/groups/{name}" => group, "A group's members",
         gives(200, schemas::group()).or(&[404]);
     PUT "/groups/{name}" => put_group, "Sets a group's members",
@@ -50,6 +65,8 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
         gives(200, access_list()).or(&[404]);
     PUT "/assets/{id}" => put_asset, "Sets an asset's access list",
         ends_in(204).takes(access_list());
+    PATCH "/assets/{id}" => change_asset, "Adds to an asset's access list, and takes from it",
+        gives(200, access_list()).takes(object([("grant?", access_list()), ("revoke?", access_list())])).or(&[404]);
     DELETE "/assets/{id}" => delete_asset, "Removes an asset's access list",
         ends_in(204);
 };
@@ -65,8 +82,18 @@ async fn login(accounts: &Accounts, call: Call<'_>) -> Answer {
 }
 
 async fn authenticate(accounts: &Accounts, call: Call<'_>) -> Answer {
-    let Authenticate { access_token } = call.json().await?;
-    let caller = accounts.authenticate(&access_token).await?;
+    let caller = match call.json().await? {
+        Authenticate { access_token: Some(token), api_key: None } => {
+            accounts.authenticate(&token).await?
+        }
+        // Nothing gives an account a key, so no key is one of theirs.
+        Authenticate { access_token: None, api_key: Some(_) } => None,
+        _ => {
+            return Err(
+                AccountError::Malformed("give either `access_token` or `api_key`".into()).into()
+            );
+        }
+    };
     Ok(ok(&Authenticated { active: caller.is_some(), caller }))
 }
 
@@ -77,7 +104,24 @@ async fn authorize(accounts: &Accounts, call: Call<'_>) -> Answer {
 }
 
 async fn list_users(accounts: &Accounts, call: Call<'_>) -> Answer {
-    Ok(ok(&accounts.list(call.request.query_param("after")?.as_deref()).await?))
+    let after = call.request.query_param("after")?;
+    Ok(ok(&match call.request.query_param("identifier")? {
+        Some(identifier) => accounts.find(&identifier, after.as_deref()).await?,
+        None => accounts.list(after.as_deref()).await?,
+    }))
+}
+
+async fn delete_user(accounts: &Accounts, call: Call<'_>) -> Answer {
+    done(accounts.delete_account(call.parameter).await)
+}
+
+async fn shares_of_user(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let account = accounts.account(call.parameter).await?.ok_or(AccountError::NotFound)?;
+    Ok(ok(&accounts.shares(&account.id).await?))
+}
+
+async fn revoke_shares_of_user(accounts: &Accounts, call: Call<'_>) -> Answer {
+    done(accounts.revoke_shares(call.parameter).await)
 }
 
 async fn user(accounts: &Accounts, call: Call<'_>) -> Answer {
@@ -96,6 +140,11 @@ async fn sign_out_everyone(accounts: &Accounts, _: Call<'_>) -> Answer {
     done(accounts.end_all_sessions().await)
 }
 
+async fn list_roles(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let page = accounts.roles(call.request.query_param("after")?.as_deref()).await?;
+    Ok(ok(&json!({ "roles": page.names, "next": page.next })))
+}
+
 async fn role(accounts: &Accounts, call: Call<'_>) -> Answer {
     found(accounts.role(call.parameter).await?)
 }
@@ -106,6 +155,19 @@ async fn put_role(accounts: &Accounts, call: Call<'_>) -> Answer {
 
 async fn delete_role(accounts: &Accounts, call: Call<'_>) -> Answer {
     done(accounts.delete_role(call.parameter).await)
+}
+
+async fn list_groups(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let page = accounts.groups(call.request.query_param("after")?.as_deref()).await?;
+    Ok(ok(&json!({ "groups": page.names, "next": page.next })))
+}
+
+async fn add_member(accounts: &Accounts, call: Call<'_>) -> Answer {
+    done(accounts.add_member(call.parameter, call.second_parameter).await)
+}
+
+async fn remove_member(accounts: &Accounts, call: Call<'_>) -> Answer {
+    done(accounts.remove_member(call.parameter, call.second_parameter).await)
 }
 
 async fn group(accounts: &Accounts, call: Call<'_>) -> Answer {
@@ -126,6 +188,10 @@ async fn asset(accounts: &Accounts, call: Call<'_>) -> Answer {
 
 async fn put_asset(accounts: &Accounts, call: Call<'_>) -> Answer {
     done(accounts.put_asset(call.parameter, &call.json().await?).await)
+}
+
+async fn change_asset(accounts: &Accounts, call: Call<'_>) -> Answer {
+    Ok(ok(&accounts.change_asset(call.parameter, &call.json().await?).await?))
 }
 
 async fn delete_asset(accounts: &Accounts, call: Call<'_>) -> Answer {

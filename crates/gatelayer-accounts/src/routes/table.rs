@@ -15,7 +15,7 @@ use super::{Answer, read_json};
 pub(crate) struct Route<C> {
     /// GET takes HEAD too, whose body the server drops.
     pub(crate) method: Method,
-    /// Below the prefix, with at most one `{parameter}`.
+    /// Below the prefix, with at most two `{parameter}`s.
     pub(crate) path: &'static str,
     pub(crate) summary: &'static str,
     pub(crate) manual: fn() -> Manual,
@@ -28,6 +28,7 @@ pub(crate) struct Call<'a> {
     pub(crate) request: &'a Request<'a>,
     /// Decoded, or empty if the route has none.
     pub(crate) parameter: &'a str,
+    pub(crate) second_parameter: &'a str,
     pub(crate) limit: BodyLimit,
 }
 
@@ -38,17 +39,18 @@ impl Call<'_> {
 }
 
 impl<C> Route<C> {
-    /// The parameter, if the path is this route's.
-    fn find_parameter<'a>(&self, segments: &[&'a str]) -> Option<&'a str> {
-        let (mut parameter, mut segments) = ("", segments.iter());
+    /// The parameters, if the path is this route's.
+    fn find_parameters<'a>(&self, segments: &[&'a str]) -> Option<[&'a str; 2]> {
+        let (mut parameters, mut segments) = ([""; 2], segments.iter());
+        let mut places = parameters.iter_mut();
         for part in self.path.split('/').skip(1) {
             match segments.next()? {
-                segment if part.starts_with('{') => parameter = segment,
+                segment if part.starts_with('{') => *places.next()? = segment,
                 segment if *segment == part => {}
                 _ => return None,
             }
         }
-        segments.next().is_none().then_some(parameter)
+        segments.next().is_none().then_some(parameters)
     }
 
     pub(crate) fn outline(&self, demand: impl FnOnce(Needs) -> Demand) -> Outline {
@@ -82,9 +84,11 @@ pub(crate) async fn dispatch<C>(
 ) -> Option<Answer> {
     let mut allowed = Vec::new();
     for route in routes {
-        let Some(parameter) = route.find_parameter(segments) else { continue };
+        let Some([parameter, second_parameter]) = route.find_parameters(segments) else { continue };
         if route.takes(request.method()) {
-            return Some((route.answer)(shared, Call { request, parameter, limit }).await);
+            return Some(
+                (route.answer)(shared, Call { request, parameter, second_parameter, limit }).await,
+            );
         }
         allowed.push(route.method.as_str());
     }

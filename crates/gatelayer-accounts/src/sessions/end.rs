@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gatelayer_support::tasks::detached;
 use serde::Deserialize;
 
+use crate::audit::{audit, audited_as, client};
 use crate::ids::could_exist;
 use crate::store::{Millis, SessionStore, Stored};
 use crate::{AccountError, Accounts};
@@ -39,21 +40,29 @@ impl Ending {
         now: Millis,
     ) -> Stored<bool> {
         let store = store.clone();
-        detached(async move {
+        detached(audited_as(client(), async move {
             let mut found_all = true;
             match self {
                 Self::These(sessions) => {
                     for SessionName { account_id, id } in sessions {
-                        found_all &= store.delete_session(&account_id, &id, now).await?;
+                        let was_there = store.delete_session(&account_id, &id, now).await?;
+                        if was_there {
+                            audit!("sign_out", account = account_id, session = id);
+                        }
+                        found_all &= was_there;
                     }
                 }
                 Self::OfAccount { account_id, except } => {
                     store.delete_sessions_of(&account_id, except.as_deref(), now).await?;
+                    audit!("sign_out_everywhere", account = account_id, except);
                 }
-                Self::Everyone => store.delete_all_sessions(now).await?,
+                Self::Everyone => {
+                    store.delete_all_sessions(now).await?;
+                    audit!("sign_out_everyone");
+                }
             }
             Ok(found_all)
-        })
+        }))
         .await
     }
 }

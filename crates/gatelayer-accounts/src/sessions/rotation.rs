@@ -6,6 +6,7 @@ use gatelayer_core::StoreError;
 use serde::{Deserialize, Serialize};
 
 use super::Ending;
+use crate::audit::audit;
 use crate::error::invalid_token;
 use crate::shares::ActiveShare;
 use crate::store::{Millis, SessionRecord};
@@ -190,6 +191,7 @@ impl Accounts {
             return Ok(session);
         }
         self.end(Ending::one(&session.account_id, &session.id)).await?;
+        audit!("refresh_token_reused", account = session.account_id, session = session.id);
         tracing::warn!(
             target: "gatelayer",
             reason = "refresh_token_reused", subject = session.account_id, session = session.id,

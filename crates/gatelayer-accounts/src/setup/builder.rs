@@ -215,6 +215,7 @@ impl AccountsBuilder {
             refresh_tokens,
             expired_tokens,
             unconfirmed: Default::default(),
+            asset_turns: Default::default(),
             resolved_rights: rights_cache(),
             sessions_since,
             keys,

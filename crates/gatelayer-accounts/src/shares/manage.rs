@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::active::{MAX_LOOKUPS, id_of};
+use crate::audit::audit;
 use crate::ids::{could_exist, new_secret};
 use crate::rights::CREATE_SHARE;
 use crate::store::{ShareQuota, ShareRecord, from_json, to_json};
@@ -61,6 +62,7 @@ impl Accounts {
                  expired share counts for up to ten minutes more"
             )));
         }
+        audit!("share_created", account = creator_id, share = record.id);
         Ok(NewShare { id: record.id, token })
     }
 
@@ -88,6 +90,19 @@ impl Accounts {
         let revoked = could_exist(creator_id)
             && could_exist(share_id)
             && self.0.directory.delete_shares(creator_id, Some(share_id), self.now()).await?;
-        revoked.then_some(()).ok_or(AccountError::NotFound)
+        revoked
+            .then(|| audit!("share_revoked", account = creator_id, share = share_id))
+            .ok_or(AccountError::NotFound)
+    }
+
+    /// Revokes every share that an account made. Signing it out leaves them, so do both after a theft.
+    ///
+    /// # Errors
+    /// [`AccountError::NotFound`].
+    pub async fn revoke_shares(&self, creator_id: &str) -> Result<(), AccountError> {
+        self.record(creator_id).await?.ok_or(AccountError::NotFound)?;
+        self.0.directory.delete_shares(creator_id, None, self.now()).await?;
+        audit!("shares_revoked", account = creator_id);
+        Ok(())
     }
 }

@@ -149,12 +149,7 @@ pub trait DocumentStore {
         expires_at: Millis,
     ) -> Stored<()>;
     /// False unless the document was `from`.
-    async fn swap_document(
-        &self,
-        key: DocumentKey<'_>,
-        from: Option<&str>,
-        to: &str,
-    ) -> Stored<bool>;
+    async fn swap_document(&self, key: DocumentKey<'_>, from: &str, to: &str) -> Stored<bool>;
     /// Puts it, or with no body deletes it.
     async fn change_logged(
         &self,

@@ -7,7 +7,8 @@ use serde::de::DeserializeOwned;
 use super::{DocumentKey, GROUP};
 use crate::error::check_name;
 use crate::ids::could_exist;
-use crate::{AccountError, Accounts};
+use crate::paging::{PAGE_QUERY, cut_page, start_after};
+use crate::{AccountError, Accounts, NamePage};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
@@ -53,6 +54,17 @@ impl Accounts {
         let body =
             if could_exist(name) { self.0.directory.document(kind.key(name)).await? } else { None };
         body.as_deref().map(from_json).transpose()
+    }
+
+    pub(crate) async fn names(
+        &self,
+        kind: Kind,
+        after: Option<&str>,
+    ) -> Result<NamePage, AccountError> {
+        let mut names =
+            self.0.directory.names_after(kind.key(&start_after(after)), PAGE_QUERY).await?;
+        let next = cut_page(&mut names).cloned();
+        Ok(NamePage { names, next })
     }
 
     pub(crate) async fn delete(&self, kind: Kind, name: &str) -> Result<(), AccountError> {

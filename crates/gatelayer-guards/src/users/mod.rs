@@ -110,6 +110,17 @@ impl<'a> Lookup<'a> {
     }
 }
 
+/// What [`User::with_stable_id`] attaches to the user's identity.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StableId(String);
+
+impl StableId {
+    /// The id.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
 /// A user as a [`UserStore`] keeps them.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -149,6 +160,17 @@ impl User {
     /// it behind a password guard, and behind a token guard with `reload_user`.
     pub fn attach<T: Send + Sync + 'static>(self, value: T) -> Self {
         Self { identity: self.identity.attach(value), ..self }
+    }
+
+    /// Sets an id that stays when the user is renamed, and is never another's. An account then belongs
+    /// to this user, and not to whoever has the name later. It is [attached](Self::attach).
+    pub fn with_stable_id(self, id: impl Into<String>) -> Self {
+        self.attach(StableId(id.into()))
+    }
+
+    /// The id from [`with_stable_id`](Self::with_stable_id).
+    pub fn stable_id(&self) -> Option<&str> {
+        self.identity.attached().map(StableId::as_str)
     }
 
     /// Sets whether the user is disabled. A disabled user is refused as an unknown one is.

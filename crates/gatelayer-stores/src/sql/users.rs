@@ -27,6 +27,7 @@ impl Database {
     /// |---|---|
     /// | `password` | A [hash](PasswordHash::parse). Required; one that is NULL, empty or [unreadable](PasswordHash::from_stored) matches no password. |
     /// | `name` | The subject, as text or an integer. Without it, that is the name as given. |
+    /// | `stable_id` | Text or an integer that is [never another user's](User::with_stable_id). |
     /// | `roles`, `permissions` | A JSON array, a text array, or text with commas. |
     /// | `enabled`, `disabled` | A boolean. A NULL `enabled` disables. |
     ///
@@ -102,7 +103,7 @@ impl UserStore for SqlUsers {
 
 fn read_user(lookup: Lookup<'_>, row: Row) -> Result<User, StoreError> {
     let (mut name, mut hash, mut disabled) = (lookup.name().to_owned(), None, false);
-    let (mut roles, mut permissions) = (Vec::new(), Vec::new());
+    let (mut roles, mut permissions, mut stable_id) = (Vec::new(), Vec::new(), None);
     for (column, cell) in row {
         let unfit = || {
             StoreError::new(format!(
@@ -117,6 +118,8 @@ fn read_user(lookup: Lookup<'_>, row: Row) -> Result<User, StoreError> {
                 return Err(StoreError::new(remedy));
             }
             ("name", Cell::Integer(id)) => name = id.to_string(),
+            ("stable_id", Cell::Text(text)) if !text.is_empty() => stable_id = Some(text),
+            ("stable_id", Cell::Integer(id)) => stable_id = Some(id.to_string()),
             ("password", Cell::Text(text)) => hash = Some(PasswordHash::from_stored(&text)),
             ("password", Cell::Null) => hash = Some(PasswordHash::unusable()),
             ("roles", cell) => roles = list(cell).ok_or_else(unfit)?,
@@ -127,7 +130,9 @@ fn read_user(lookup: Lookup<'_>, row: Row) -> Result<User, StoreError> {
         }
     }
     let hash = hash.ok_or_else(|| StoreError::new("the user query has no column `password`"))?;
-    Ok(User::new(name, hash)
+    Ok(stable_id
+        .into_iter()
+        .fold(User::new(name, hash), User::with_stable_id)
         .with_roles(roles)
         .with_permissions(permissions)
         .with_disabled(disabled))

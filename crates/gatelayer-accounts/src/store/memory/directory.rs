@@ -129,14 +129,9 @@ impl DocumentStore for MemoryStore {
         Ok(())
     }
 
-    async fn swap_document(
-        &self,
-        key: DocumentKey<'_>,
-        from: Option<&str>,
-        to: &str,
-    ) -> Stored<bool> {
+    async fn swap_document(&self, key: DocumentKey<'_>, from: &str, to: &str) -> Stored<bool> {
         let mut tables = lock(&self.0);
-        let is_unchanged = tables.document(key) == from;
+        let is_unchanged = tables.document(key) == Some(from);
         if is_unchanged {
             tables.set_document(key, Some(to));
         }

@@ -48,19 +48,10 @@ impl DocumentStore for SqlStore {
         self.writer.write(vec![add]).await.map(drop)
     }
 
-    async fn swap_document(
-        &self,
-        key: DocumentKey<'_>,
-        from: Option<&str>,
-        to: &str,
-    ) -> Stored<bool> {
+    async fn swap_document(&self, key: DocumentKey<'_>, from: &str, to: &str) -> Stored<bool> {
         let update = "UPDATE gatelayer_documents SET body = $4
                       WHERE kind = $1 AND document_name = $2 AND body = $3 RETURNING 1";
-        let swap = match from {
-            Some(from) => Statement::new(update, params![key.kind, key.name, from, to]),
-            None => insert_or!("NOTHING", key, to, Millis::MAX),
-        };
-        Ok(!self.writer.write(vec![swap]).await?.is_empty())
+        self.execute(update, params![key.kind, key.name, from, to]).await
     }
 
     async fn change_logged(
