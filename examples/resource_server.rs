@@ -1,4 +1,4 @@
-//! Guards every path with the access tokens of one or more OpenID providers.
+//! Guards every path with the access tokens of one or more OpenID providers, or of an auth server.
 
 mod common;
 
@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use common::{Fallible, ServeArgs, Site};
+use gatelayer::accounts::remote::AuthClient;
 use gatelayer::dpop::{Dpop, TokenGuard};
 use gatelayer::introspection::{Client, Introspection};
 use gatelayer::jwt::{Algorithm, Issuer, Jwks, Profile};
@@ -16,8 +17,13 @@ use gatelayer::{BoxGuard, Guard, JwtToken, Routes, SetupError, permission};
 #[derive(Parser)]
 struct Args {
     /// The provider's issuer URL; repeatable
-    #[arg(long = "issuer", value_name = "URL", required = true)]
+    #[arg(long = "issuer", value_name = "URL", required_unless_present = "auth_server")]
     issuers: Vec<String>,
+    /// Take the tokens of this `gatelayer serve`, and follow its revocations; its key is in GATELAYER_SERVICE_KEY
+    #[arg(long, value_name = "URL", conflicts_with_all = [
+        "issuers", "resource", "profile", "tenants", "rsa_algorithm", "key_set", "introspect", "dpop",
+    ])]
+    auth_server: Option<String>,
     /// What a token's `aud` must name, or the claim that its profile has for that [default: the resource]
     #[arg(long, value_name = "NAME", required_unless_present = "resource")]
     audience: Option<String>,
@@ -100,12 +106,20 @@ impl Args {
         })
     }
 
+    fn watching(&self, url: &str) -> Fallible<BoxGuard> {
+        let key = std::env::var("GATELAYER_SERVICE_KEY").ok().filter(|key| !key.is_empty());
+        let key = key.ok_or("--auth-server needs the service key in GATELAYER_SERVICE_KEY")?;
+        Ok(self
+            .with_scopes(AuthClient::new(url, &key)?.watched_access_token(self.audience()).boxed()))
+    }
+
+    fn with_scopes(&self, token: BoxGuard) -> BoxGuard {
+        self.scopes.iter().fold(token, |guard, scope| guard.and(permission(scope)).boxed())
+    }
+
     /// `token` and the scopes, beside the metadata that their challenges lead to.
     fn guard(&self, token: impl TokenGuard) -> Result<BoxGuard, SetupError> {
-        let with_scopes = |token: BoxGuard| {
-            self.scopes.iter().fold(token, |guard, scope| guard.and(permission(scope)).boxed())
-        };
-        let Some(url) = &self.resource else { return Ok(with_scopes(token.boxed())) };
+        let Some(url) = &self.resource else { return Ok(self.with_scopes(token.boxed())) };
         let resource = ProtectedResource::new(url, &self.issuers)?.scopes(&self.scopes)?;
         let (resource, token) = if self.dpop {
             let dpop = Dpop::new(url)?;
@@ -114,7 +128,7 @@ impl Args {
             (resource, token.boxed())
         };
         let routes = Routes::new().any(resource.metadata_path(), resource.metadata());
-        Ok(routes.otherwise(resource.protect(with_scopes(token)))?.boxed())
+        Ok(routes.otherwise(resource.protect(self.with_scopes(token)))?.boxed())
     }
 
     fn issuer(&self, url: &str) -> Result<Issuer, SetupError> {
@@ -156,9 +170,10 @@ async fn serve(args: Args) -> Fallible {
     if args.key_set.is_some() && args.issuers.len() > 1 {
         return Err("--key-set goes with one --issuer".into());
     }
-    let guard = match &args.introspect {
-        Some(client_id) => args.guard(args.introspecting(client_id)?)?,
-        None => args.guard(args.verifying()?)?,
+    let guard = match (&args.auth_server, &args.introspect) {
+        (Some(url), _) => args.watching(url)?,
+        (_, Some(client_id)) => args.guard(args.introspecting(client_id)?)?,
+        _ => args.guard(args.verifying()?)?,
     };
     common::serve(args.serve, Site::Everywhere(guard), |_| String::new()).await
 }

@@ -1,5 +1,5 @@
 use std::num::NonZeroU32;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use gatelayer_core::{Clock, opaque_debug};
@@ -7,9 +7,10 @@ use gatelayer_guards::jwt::{JwtToken, Keys};
 use gatelayer_guards::password::Passwords;
 
 use crate::assets::Turns;
+use crate::revocations::Watcher;
 use crate::sessions::Unconfirmed;
 use crate::setup::Site;
-use crate::store::{Directory, Millis, SessionStore};
+use crate::store::{Directory, Millis, RevocationLog, SessionStore};
 use crate::time::millis;
 use crate::tokens::RightsCache;
 use crate::{AccountError, AccountKeys, EntityLookup};
@@ -43,6 +44,9 @@ opaque_debug!(Accounts);
 pub(crate) struct Shared {
     pub(crate) directory: Arc<dyn Directory>,
     pub(crate) sessions: Arc<dyn SessionStore>,
+    /// One for each store.
+    pub(crate) logs: Vec<Arc<dyn RevocationLog>>,
+    pub(crate) watcher: Mutex<Weak<Watcher>>,
     /// When sessions moved to where they are now. Any older ones there may have been ended since.
     pub(crate) sessions_since: Millis,
     pub(crate) keys: AccountKeys,
@@ -84,6 +88,7 @@ impl Accounts {
 
     /// Removes expired records, and says how many. This also runs by itself every ten minutes.
     pub async fn remove_expired(&self) -> Result<u64, AccountError> {
+        self.trim_logs().await?;
         let now = self.now();
         Ok(self.0.directory.sweep_directory(now).await?
             + self.0.sessions.sweep_sessions(now).await?)

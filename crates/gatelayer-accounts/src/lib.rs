@@ -13,6 +13,7 @@ mod model;
 mod paging;
 #[cfg(feature = "remote")]
 pub mod remote;
+mod revocations;
 mod rights;
 mod roles;
 mod routes;
@@ -37,6 +38,7 @@ pub use model::{
     Account, AccountChange, AccountPage, Caller, Login, NamePage, NewSession, NewShare, Refreshed,
     Session, Share, Tokens,
 };
+pub use revocations::WatchedToken;
 pub use rights::{Access, CollectionGuard, EntityGuard, EntityLookup, Rights, collection, entity};
 pub use routes::{BrowserRoutes, PasswordLogin, ServiceRoutes};
 pub use setup::AccountsBuilder;
@@ -50,5 +52,6 @@ gatelayer_core::hint_at_wrapping!(
     EntityGuard,
     GroupGuard,
     PasswordLogin,
-    ServiceRoutes
+    ServiceRoutes,
+    WatchedToken
 );

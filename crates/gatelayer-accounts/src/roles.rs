@@ -4,9 +4,8 @@ use gatelayer_core::StoreError;
 
 use crate::audit::audit;
 use crate::ids::digest;
-use crate::rights::ADMIN;
 use crate::store::{Kind, Revocation, Stored, Subject, to_json};
-use crate::{Account, AccountError, Accounts, NamePage, Rights};
+use crate::{AccountError, Accounts, NamePage, Rights};
 
 /// What the log and a token say of a role, so that they can be compared.
 pub(crate) fn role_state(rights: &Rights) -> Stored<String> {
@@ -41,12 +40,6 @@ impl Accounts {
         self.0.directory.change_logged(key, body.as_deref(), &entry).await?;
         audit!(if rights.is_some() { "role_set" } else { "role_deleted" }, role = name);
         Ok(())
-    }
-
-    /// Those of the account itself, without any share's.
-    pub(crate) async fn own_rights(&self, account: &Account) -> Result<Rights, StoreError> {
-        let rights = self.rights_of_role(&account.role).await?;
-        Ok(if account.admin { rights.with_flag(ADMIN) } else { rights })
     }
 
     pub(crate) async fn rights_of_role(&self, name: &str) -> Result<Rights, StoreError> {

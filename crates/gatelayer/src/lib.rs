@@ -180,7 +180,7 @@ pub mod accounts {
         AccountKeys, AccountPage, Accounts, AccountsBuilder, AssetGuard, BrowserRoutes, Caller,
         CollectionGuard, EntityGuard, EntityLookup, GroupGuard, Login, NamePage, NewSession,
         NewShare, PasswordLogin, Refreshed, Rights, RotationStep, ServiceRoutes, Session, Share,
-        Tokens, audited_as, collection, entity,
+        Tokens, WatchedToken, audited_as, collection, entity,
     };
 }
 

@@ -3,6 +3,7 @@
 mod calls;
 mod client;
 mod guard;
+mod watched;
 
 pub use client::AuthClient;
 pub use guard::RemoteToken;

@@ -152,3 +152,30 @@ pub(super) fn access_list() -> Value {
     let by_name = json!({ "type": "object", "additionalProperties": list(access()) });
     object([("public?", list(access())), ("users?", by_name.clone()), ("groups?", by_name)])
 }
+
+pub(super) fn news() -> Value {
+    let integer = || json!({ "type": "integer" });
+    let entry =
+        object([("subject", text()), ("name", text()), ("state", text()), ("at", integer())]);
+    let key = json!({ "type": "object", "additionalProperties": text() });
+    object([
+        ("cursor", text()),
+        ("starts_over", flag()),
+        ("has_more", flag()),
+        ("complete_since", integer()),
+        ("revocations", list(entry)),
+        ("keys", object([("keys", list(key))])),
+    ])
+}
+
+pub(super) fn question() -> Value {
+    object([("account", text()), ("session", or_null(text())), ("shares", list(text()))])
+}
+
+pub(super) fn ruling() -> Value {
+    object([
+        ("caller", or_null(caller())),
+        ("reason", text()),
+        ("depends_on", or_null(list(list(text())))),
+    ])
+}

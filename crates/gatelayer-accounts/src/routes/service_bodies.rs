@@ -1,7 +1,9 @@
 //! The bodies that both the service routes and their client know.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
+use crate::revocations::News;
 use crate::{Access, Caller};
 
 #[derive(Serialize, Deserialize)]
@@ -33,4 +35,12 @@ pub(crate) struct Authorize {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Authorized {
     pub(crate) allowed: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct NewsAndKeys {
+    #[serde(flatten)]
+    pub(crate) news: News,
+    /// A JWK Set.
+    pub(crate) keys: Value,
 }

@@ -10,10 +10,14 @@ use super::schemas::{
     self, access_list, account, account_change, account_page, authenticated, flag, identifier,
     list, name_page, new_session, object, rights, share, text,
 };
-use super::service_bodies::{Authenticate, Authenticated, Authorize, Authorized, Identifier};
+use super::service_bodies::{
+    Authenticate, Authenticated, Authorize, Authorized, Identifier, NewsAndKeys,
+};
 use super::table::{Call, Route, routes};
 use super::{Answer, no_content, ok};
 use crate::groups::Group;
+use crate::revocations::Authority;
+use crate::store::from_json;
 use crate::{AccountError, Accounts};
 
 pub(super) const ROUTES: &[Route<Accounts>] = routes! {
@@ -25,6 +29,10 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
         gives(200, authenticated()).takes(object([("access_token?", text()), ("api_key?", text())]));
     POST "/authorize" => authorize, "Whether a caller has access to an asset",
         gives(200, object([("allowed", flag())])).takes(schemas::authorize());
+    GET "/revocations" => revocations, "What was revoked since a cursor, and the public keys",
+        gives(200, schemas::news()).query(&["after"]);
+    POST "/ruling" => ruling, "The caller that a verified token names, and what that depends on",
+        gives(200, schemas::ruling()).takes(schemas::question());
     GET "/users" => list_users, "A page of accounts, or of those with a login",
         gives(200, account_page()).query(&["after", "identifier"]);
     GET "/users/{id}" => user, "An account",
@@ -101,6 +109,15 @@ async fn authorize(accounts: &Accounts, call: Call<'_>) -> Answer {
     let Authorize { access_token, asset_id, access_type } = call.json().await?;
     let allowed = accounts.authorize(access_token.as_deref(), &asset_id, access_type).await?;
     Ok(ok(&Authorized { allowed }))
+}
+
+async fn revocations(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let news = accounts.news(&call.request.query_param("after")?.unwrap_or_default()).await?;
+    Ok(ok(&NewsAndKeys { news, keys: from_json(&accounts.access_keys().to_jwks())? }))
+}
+
+async fn ruling(accounts: &Accounts, call: Call<'_>) -> Answer {
+    Ok(ok(&accounts.rule_on(&call.json().await?).await?))
 }
 
 async fn list_users(accounts: &Accounts, call: Call<'_>) -> Answer {

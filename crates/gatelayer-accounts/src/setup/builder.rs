@@ -11,7 +11,7 @@ use super::Site;
 use super::store_agreement::{SessionPlace, record_keys, record_session_place};
 use crate::accounts::{Settings, Shared};
 use crate::sessions::REFRESH_TYPE;
-use crate::store::{CLOCK_SKEW, Directory, MemoryStore, SessionStore};
+use crate::store::{CLOCK_SKEW, Directory, MemoryStore, RevocationLog, SessionStore};
 use crate::time::millis;
 use crate::tokens::{private_tokens, rights_cache, with_access_rules};
 use crate::{AccountKeys, Accounts, EntityLookup};
@@ -194,6 +194,8 @@ impl AccountsBuilder {
             (memory.clone(), memory)
         });
         let place = if self.sessions.is_some() { SessionPlace::Apart } else { SessionPlace::Store };
+        let mut logs: Vec<Arc<dyn RevocationLog>> = vec![directory.clone()];
+        logs.extend(self.sessions.clone().map(|apart| apart as _));
         let sessions = self.sessions.unwrap_or(sessions);
         sessions.prepare(now).await?;
         record_keys(&*directory, &sessions, &keys, self.replace_keys, now).await?;
@@ -211,6 +213,8 @@ impl AccountsBuilder {
         let shared = Arc::new(Shared {
             directory,
             sessions,
+            logs,
+            watcher: Default::default(),
             access_tokens,
             refresh_tokens,
             expired_tokens,

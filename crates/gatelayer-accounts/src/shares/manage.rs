@@ -25,7 +25,7 @@ impl Accounts {
         lifetime: Option<Duration>,
     ) -> Result<NewShare, AccountError> {
         let creator = self.enabled_account(creator_id).await?.ok_or(AccountError::BeyondRights)?;
-        let own = self.own_rights(&creator).await?;
+        let own = self.caller(Some(creator), &[]).await?.rights;
         if !own.has_flag(CREATE_SHARE) {
             return Err(AccountError::BeyondRights);
         }

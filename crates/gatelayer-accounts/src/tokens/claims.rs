@@ -1,14 +1,19 @@
 //! What an access token says.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use gatelayer_core::internal::IdentityParts;
 use gatelayer_core::{Identity, Refusal};
 use gatelayer_guards::jwt::JwtToken;
 use serde::{Deserialize, Serialize};
 
-use crate::Rights;
+use crate::revocations::Memo;
+use crate::roles::role_state;
 use crate::shares::SHORT_ID_LENGTH;
+use crate::store::{Millis, Stored, standing};
+use crate::time::millis;
+use crate::{Account, Rights};
 
 pub(crate) const ACCESS_TYPE: &str = "at+jwt";
 
@@ -39,6 +44,35 @@ pub(crate) struct AccessClaims {
     pub(crate) rights: Option<Rights>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) rights_ref: Option<String>,
+    /// See [`Basis::Minted`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) basis: Option<String>,
+}
+
+/// What a token's rights were made from, to compare with the log of revocations.
+#[derive(Clone, Default)]
+pub(crate) enum Basis {
+    /// The log may not show its end: it is of format 1, or can outlive its session.
+    #[default]
+    Unlogged,
+    /// `1` for an admin or else `0`, and then the state of the role.
+    Minted(String),
+    /// The identity no longer has the token's rights.
+    Replaced,
+}
+
+impl Basis {
+    pub(super) fn claim(account: Option<&Account>, role: &Rights) -> Stored<String> {
+        account.map_or(Ok(String::new()), |account| {
+            Ok(format!("{}{}", u8::from(account.admin), role_state(role)?))
+        })
+    }
+
+    /// The states of the account and of its role.
+    pub(crate) fn states<'a>(claim: &'a str, role: &str) -> Option<(String, &'a str)> {
+        let (admin, role_state) = claim.split_at_checked(1)?;
+        Some((standing(false, admin == "1", role), role_state))
+    }
 }
 
 /// What an identity from an access token carries besides the usual.
@@ -49,6 +83,10 @@ pub(crate) struct Grant {
     pub(crate) rights_ref: Option<String>,
     pub(crate) session_id: Option<String>,
     pub(crate) share_ids: Vec<String>,
+    pub(crate) basis: Basis,
+    pub(crate) issued_at: Millis,
+    pub(crate) expires_at: Millis,
+    pub(crate) memo: Memo,
 }
 
 impl Grant {
@@ -64,8 +102,11 @@ impl Grant {
     }
 
     pub(crate) fn set_rights(identity: Identity, rights: Arc<Rights>) -> Identity {
-        let grant =
+        let mut grant =
             Self { rights: Some(rights), ..Self::of(&identity).cloned().unwrap_or_default() };
+        if let Basis::Minted(_) = grant.basis {
+            grant.basis = Basis::Replaced;
+        }
         identity.edit(|parts| grant.attach(parts))
     }
 }
@@ -88,8 +129,19 @@ pub(crate) fn with_access_rules(token: JwtToken) -> JwtToken {
             (None, None) if !claims.shares.is_empty() => parts.nameless = true,
             _ => return Err(malformed()),
         }
-        let AccessClaims { rights, rights_ref, sid: session_id, shares: share_ids, .. } = claims;
-        Grant { rights: rights.map(Arc::new), rights_ref, session_id, share_ids }.attach(parts);
+        let [issued_at, expires_at] =
+            [claims.iat, claims.exp].map(|time| millis(Duration::from_secs(time)));
+        let grant = Grant {
+            rights: claims.rights.map(Arc::new),
+            rights_ref: claims.rights_ref,
+            session_id: claims.sid,
+            share_ids: claims.shares,
+            basis: claims.basis.map_or(Basis::Unlogged, Basis::Minted),
+            issued_at,
+            expires_at,
+            memo: Memo::default(),
+        };
+        grant.attach(parts);
         Ok(())
     })
 }

@@ -7,6 +7,7 @@ use gatelayer_core::{Demand, Guard, Identity, Outcome, Refusal, Request, TokenSc
 use gatelayer_guards::jwt::JwtToken;
 
 use super::{Grant, only_valid, with_access_rules};
+use crate::revocations::Watcher;
 use crate::{AccountError, Accounts, Caller, Rights};
 
 /// Verifies an access token from the `access` cookie or a Bearer header.
@@ -14,8 +15,8 @@ use crate::{AccountError, Accounts, Caller, Rights};
 /// - The identity's subject is the account's id, its role the account's, and its permissions the
 ///   flags of its rights.
 /// - A cookie counts only if the request passes the `SameOrigin` check.
-/// - [`Accounts::access_token`] sees a revocation when the token expires, and
-///   [`Accounts::live_access_token`] at once.
+/// - [`Accounts::access_token`] sees a revocation when the token expires,
+///   [`Accounts::watched_access_token`] within a second, and [`Accounts::live_access_token`] at once.
 /// - A guest, who has shares alone, gets 401. A rights check that follows in the same `and` can lift
 ///   that, and `optional` lets them pass as anonymous. Handlers never get an `Identity` for one.
 ///
@@ -49,6 +50,7 @@ enum Source {
     /// The store is asked only for rights that are too large for the token.
     Token(Accounts),
     Store(Accounts),
+    Watched(Arc<Watcher>),
 }
 
 impl Accounts {
@@ -71,6 +73,18 @@ impl AccessToken {
         Self { token: with_access_rules(token), source: Source::Offline }
     }
 
+    pub(crate) fn watched(token: JwtToken, watcher: Arc<Watcher>) -> Self {
+        Self { token, source: Source::Watched(watcher) }
+    }
+
+    pub(crate) fn with_token(self, change: impl FnOnce(JwtToken) -> JwtToken) -> Self {
+        Self { token: change(self.token), ..self }
+    }
+
+    pub(crate) fn require_a_token(&self, request: &Request<'_>) -> Result<(), Refusal> {
+        self.token.find_in(request).map(drop)
+    }
+
     async fn identify(&self, request: &Request<'_>, token: String) -> Result<Identity, Refusal> {
         let identity = self.token.verify(&token).await?;
         self.complete(request, identity).await
@@ -78,8 +92,11 @@ impl AccessToken {
 
     #[inline]
     fn incomplete<'a>(&self, outcome: &'a Outcome) -> Option<&'a Identity> {
-        let is_live = matches!(self.source, Source::Store(_));
-        holder_in(outcome).filter(|who| is_live || who.has_unknown_permissions())
+        holder_in(outcome).filter(|who| match &self.source {
+            Source::Store(_) => true,
+            Source::Watched(watcher) => !watcher.vouches_for(who),
+            Source::Offline | Source::Token(_) => who.has_unknown_permissions(),
+        })
     }
 
     /// Adds what the store has to say, if it is to be asked.
@@ -92,6 +109,7 @@ impl AccessToken {
             (Source::Store(accounts), _) => {
                 Ok(accounts.check_live(&identity).await?.caller.onto(identity))
             }
+            (Source::Watched(watcher), _) => Ok(watcher.update(identity).await?),
             (_, None) => Ok(identity),
             (Source::Offline, Some(_)) => Ok(with_unknown_permissions(identity, request)),
             (Source::Token(accounts), Some(reference)) => {

@@ -12,6 +12,7 @@ use quick_cache::sync::Cache;
 
 use super::Grant;
 use crate::ids::digest;
+use crate::revocations::Question;
 use crate::store::{DocumentKey, Millis, Stored, from_json, to_json};
 use crate::time::millis;
 use crate::users::UnseenUsers;
@@ -86,7 +87,7 @@ impl Accounts {
                 )
                 .into());
             }
-            let live = self.look_up(identity, UnseenUsers::Pass).await?;
+            let live = self.look_up(&Question::of(identity)?, UnseenUsers::Pass).await?;
             let rights = Arc::new(live.caller.rights);
             if live.is_complete {
                 cache.insert(this_token, (Arc::clone(&rights), to_json(&*rights)?.len()));

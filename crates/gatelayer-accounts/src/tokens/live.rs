@@ -5,6 +5,8 @@ use gatelayer_support::tasks::{STORE_TIMEOUT, within};
 
 use super::Grant;
 use crate::error::invalid_token;
+use crate::revocations::Question;
+use crate::rights::ADMIN;
 use crate::shares::{ActiveShare, ShareState};
 use crate::store::Stored;
 use crate::users::UnseenUsers;
@@ -34,30 +36,29 @@ impl Accounts {
     }
 
     pub(crate) async fn check_live(&self, identity: &Identity) -> Result<Live, AccountError> {
-        within(STORE_TIMEOUT, self.look_up(identity, UnseenUsers::Fail)).await
+        within(STORE_TIMEOUT, self.look_up(&Question::of(identity)?, UnseenUsers::Fail)).await
     }
 
     pub(crate) async fn look_up(
         &self,
-        identity: &Identity,
+        question: &Question,
         creators: UnseenUsers,
     ) -> Result<Live, AccountError> {
-        let grant = Grant::of(identity).ok_or(AccountError::InvalidToken("token_malformed"))?;
         let mut account = None;
-        if let Some(session_id) = &grant.session_id {
-            let session = self.live_session(identity.subject(), session_id).await?;
+        if let Some(session_id) = &question.session {
+            let session = self.live_session(&question.account, session_id).await?;
             session.ok_or(AccountError::InvalidToken("session_ended"))?;
-            let enabled = self.account_if_enabled(identity.subject(), UnseenUsers::Pass).await?;
+            let enabled = self.account_if_enabled(&question.account, UnseenUsers::Pass).await?;
             account = Some(enabled.ok_or(AccountError::InvalidToken("user_disabled"))?);
         }
-        let states = self.states_of_ids(&grant.share_ids, creators).await;
+        let states = self.states_of_ids(&question.shares, creators).await;
         let (shares, failure) = ShareState::keep_active(states);
         if account.is_none() && shares.is_empty() {
             return Err(failure.map_or(AccountError::InvalidToken("share_dead"), Into::into));
         }
         Ok(Live {
             caller: self.caller(account, &shares).await?,
-            session_id: grant.session_id.clone(),
+            session_id: question.session.clone(),
             is_complete: failure.is_none(),
         })
     }
@@ -67,13 +68,43 @@ impl Accounts {
         account: Option<Account>,
         shares: &[ActiveShare],
     ) -> Stored<Caller> {
-        let own = match &account {
-            Some(account) => self.own_rights(account).await?,
-            None => Rights::new(),
+        let role = self.role_of(account.as_ref()).await?;
+        Ok(Caller::of(account, role, shares))
+    }
+
+    /// A guest has none.
+    pub(super) async fn role_of(&self, account: Option<&Account>) -> Stored<Rights> {
+        match account {
+            Some(account) => self.rights_of_role(&account.role).await,
+            None => Ok(Rights::new()),
+        }
+    }
+}
+
+impl Caller {
+    pub(super) fn of(account: Option<Account>, role: Rights, shares: &[ActiveShare]) -> Self {
+        let own = if account.as_ref().is_some_and(|account| account.admin) {
+            role.with_flag(ADMIN)
+        } else {
+            role
         };
-        Ok(Caller {
+        Self {
             account,
             rights: shares.iter().fold(own, |rights, share| rights.merged(&share.rights)),
-        })
+        }
+    }
+}
+
+impl Question {
+    pub(super) fn of(who: &Identity) -> Result<Self, AccountError> {
+        Ok(Self::about(who, Grant::of(who).ok_or(AccountError::InvalidToken("token_malformed"))?))
+    }
+
+    pub(crate) fn about(who: &Identity, grant: &Grant) -> Self {
+        Self {
+            account: who.subject().into(),
+            session: grant.session_id.clone(),
+            shares: grant.share_ids.clone(),
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::claims::{ACCESS_TYPE, AccessClaims};
+use super::claims::{ACCESS_TYPE, AccessClaims, Basis};
 use super::large_rights::reference_to;
 use crate::ids::new_token_id;
 use crate::shares::{ActiveShare, SHORT_ID_LENGTH};
@@ -36,9 +36,16 @@ impl Accounts {
     ) -> Stored<Refreshed> {
         let (account, session_id) = holder.unzip();
         let (room, fewest) = (room.0.min(MAX_TOKEN_BYTES), usize::from(account.is_none()));
+        let (role, settings) = (self.role_of(account.as_ref()).await?, &self.0.settings);
+        // A session that merely runs out is not logged.
+        let basis = Some(Basis::claim(account.as_ref(), &role)?)
+            .filter(|_| settings.access_lifetime <= settings.refresh_lifetime);
         loop {
-            let caller = self.caller(account.clone(), shares).await?;
-            let mut claims = self.claims_for(&caller, session_id, shares)?;
+            let caller = Caller::of(account.clone(), role.clone(), shares);
+            let mut claims = AccessClaims {
+                basis: basis.clone(),
+                ..self.claims_for(&caller, session_id, shares)?
+            };
             let rights = to_json(&caller.rights)?;
             let access_token = self.sign_within(room, &mut claims, &caller, &rights)?;
             if access_token.len() > room && shares.len() > fewest {
