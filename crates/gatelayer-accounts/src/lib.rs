@@ -5,14 +5,17 @@
 mod accounts;
 mod assets;
 mod audit;
+mod browser;
 mod error;
 mod groups;
+mod html;
 mod ids;
 mod keys;
 mod model;
 mod paging;
 #[cfg(feature = "remote")]
 pub mod remote;
+mod renewal;
 mod revocations;
 mod rights;
 mod roles;
@@ -31,6 +34,7 @@ mod users;
 pub use accounts::Accounts;
 pub use assets::{AccessChange, AccessList, AssetGuard};
 pub use audit::audited_as;
+pub use browser::Browser;
 pub use error::AccountError;
 pub use groups::GroupGuard;
 pub use keys::{AccountKeys, RotationStep};
@@ -38,9 +42,10 @@ pub use model::{
     Account, AccountChange, AccountPage, Caller, Login, NamePage, NewSession, NewShare, Refreshed,
     Session, Share, Tokens,
 };
+pub use renewal::{Renewal, Renewing};
 pub use revocations::WatchedToken;
 pub use rights::{Access, CollectionGuard, EntityGuard, EntityLookup, Rights, collection, entity};
-pub use routes::{BrowserRoutes, PasswordLogin, ServiceRoutes};
+pub use routes::{BrowserRoutes, BrowserSession, PasswordLogin, ServiceRoutes};
 pub use setup::AccountsBuilder;
 pub use tokens::AccessToken;
 
@@ -52,6 +57,7 @@ gatelayer_core::hint_at_wrapping!(
     EntityGuard,
     GroupGuard,
     PasswordLogin,
+    Renewing<G>,
     ServiceRoutes,
     WatchedToken
 );

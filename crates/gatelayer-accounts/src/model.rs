@@ -206,6 +206,12 @@ pub struct Session {
     pub created_at: u64,
     /// When it was last refreshed.
     pub last_used_at: u64,
+    /// How it signed in: `application`, `password`, `email`, or `provider:` and the provider's id.
+    pub method: Option<String>,
+    /// What the browser called itself then. It is the client's own text, so escape it.
+    pub user_agent: Option<String>,
+    /// Where it signed in from.
+    pub address: Option<std::net::IpAddr>,
 }
 
 /// A grant of rights that needs no account. Times are Unix seconds.

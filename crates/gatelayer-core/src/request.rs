@@ -281,7 +281,8 @@ pub(crate) fn repeated(reason: &'static str, what: &str, name: &str) -> Refusal 
     Refusal::bad_request(reason).with_detail(format!("the {what} `{name}` was sent more than once"))
 }
 
-fn cookie_value<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
+/// The value in `name=value`, if that is the name.
+pub fn cookie_value<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let rest = pair.trim_ascii().strip_prefix(name.as_bytes())?;
     match rest.trim_ascii_start().strip_prefix(b"=")?.trim_ascii_start() {
         [b'"', quoted @ .., b'"'] => Some(quoted),

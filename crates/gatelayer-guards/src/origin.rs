@@ -1,4 +1,5 @@
 use gatelayer_core::{Demand, Guard, Outcome, Refusal, Request, SetupError, Verdict};
+use gatelayer_support::redirects::SentBack;
 use http::{Method, Uri};
 
 /// Refuses state-changing requests and WebSocket upgrades that a browser sends for another site,
@@ -71,12 +72,20 @@ impl SameOrigin {
         Ok(self)
     }
 
+    /// Whether this origin was given to [`trust`](Self::trust).
+    pub fn trusts(&self, origin: &str) -> bool {
+        self.trusted.iter().any(|trusted| trusted.eq_ignore_ascii_case(origin))
+    }
+
     /// The check itself, for a guard of your own that takes a cookie.
     ///
     /// # Errors
     /// 403 if the request is cross-origin.
     pub fn require(&self, request: &Request<'_>) -> Result<(), Refusal> {
-        if is_harmless(request) || self.is_own_or_trusted(request)? {
+        if is_harmless(request)
+            || self.is_own_or_trusted(request)?
+            || request.noted::<SentBack>().is_some()
+        {
             return Ok(());
         }
         Err(Refusal::forbidden("cross_origin").with_detail("the request comes from another origin"))
@@ -84,8 +93,7 @@ impl SameOrigin {
 
     fn is_own_or_trusted(&self, request: &Request<'_>) -> Result<bool, Refusal> {
         let origin = request.header("origin")?;
-        if origin.is_some_and(|origin| self.trusted.iter().any(|t| t.eq_ignore_ascii_case(origin)))
-        {
+        if origin.is_some_and(|origin| self.trusts(origin)) {
             return Ok(true);
         }
         Ok(match (request.header("sec-fetch-site")?, origin) {

@@ -1,15 +1,28 @@
 //! Keeps a redirect after a login on this site.
 
-/// `return_to` if it is a path on this site, else `/`. Browsers read `\` as `/` and drop tabs and
-/// newlines, so `/\host` and `/<tab>/host` would leave the site as `//host` does.
+/// As JSON, a `return_to` goes into a cookie for each sign-in under way.
+pub const MAX_RETURN_TO: usize = 512;
+
+/// Noted of a form post that came from this origin, and that we sent to another and back. The
+/// browser calls it cross-origin from then on.
+#[derive(Clone, Debug)]
+pub struct SentBack;
+
+/// `return_to` if it is a path on this site, else `/`.
 pub fn local_path(return_to: Option<&str>) -> &str {
-    let is_local = |path: &&str| {
-        let before_query = path.split(['?', '#']).next().unwrap_or_default();
-        path.starts_with('/')
-            && !before_query.contains("//")
-            // As JSON, it goes into a cookie for each sign-in under way.
-            && path.len() + path.matches('"').count() <= 512
-            && !path.contains(|c: char| c == '\\' || c.is_control())
-    };
-    return_to.filter(is_local).unwrap_or("/")
+    return_to.filter(|path| is_local(path) && fits(path, MAX_RETURN_TO)).unwrap_or("/")
+}
+
+/// Browsers read `\` as `/` and drop tabs and newlines, so `/\host` and `/<tab>/host` would leave the
+/// site as `//host` does.
+pub fn is_local(path: &str) -> bool {
+    let before_query = path.split(['?', '#']).next().unwrap_or_default();
+    path.starts_with('/')
+        && !before_query.contains("//")
+        && !path.contains(|c: char| c == '\\' || c.is_control())
+}
+
+/// Whether it has at most this many bytes as JSON.
+pub fn fits(text: &str, bytes: usize) -> bool {
+    text.len() + text.matches(['"', '\\']).count() <= bytes
 }

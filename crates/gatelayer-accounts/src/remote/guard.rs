@@ -57,6 +57,11 @@ impl RemoteToken {
     pub fn same_origin(self, check: SameOrigin) -> Self {
         Self { finder: self.finder.same_origin(check), ..self }
     }
+
+    /// Finds the access cookie of a server that has this cookie prefix.
+    pub fn cookie_prefix(self, prefix: &str) -> Self {
+        Self { finder: self.finder.accept_cookie(format!("{prefix}{ACCESS_COOKIE}")), ..self }
+    }
 }
 
 impl Guard for RemoteToken {

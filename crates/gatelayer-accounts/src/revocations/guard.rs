@@ -98,6 +98,13 @@ impl WatchedToken {
         Self { guard: self.guard.with_token(|token| token.same_origin(check)), ..self }
     }
 
+    /// Finds the access cookie of an auth server that has this cookie prefix.
+    #[cfg(feature = "remote")]
+    pub fn cookie_prefix(self, prefix: &str) -> Self {
+        let name = format!("{prefix}{}", crate::routes::ACCESS_COOKIE);
+        Self { guard: self.guard.with_token(|token| token.accept_cookie(name)), ..self }
+    }
+
     /// Waits until the caller's token has expired, is revoked, or has lost a right or its role. It
     /// also ends when that cannot be known. End a WebSocket or an event stream with it, as in
     /// `events.take_until(guard.until_invalid(&who))`; the client then reconnects with a new token.

@@ -1,16 +1,23 @@
 use std::fmt;
+use std::sync::Arc;
 
 use gatelayer_core::internal::not_found;
-use gatelayer_core::{BodyLimit, Demand, Guard, Request, Verdict};
+use gatelayer_core::{BodyLimit, Demand, Guard, Refusal, Request, SetupError, Verdict};
 use gatelayer_support::posted::LOGIN_BODY;
+use gatelayer_support::redirects::MAX_RETURN_TO;
 
 use super::browser_calls::ROUTES;
 use super::manual::demand_under;
+use super::navigation::as_page;
+use super::rate_limit::RateLimit;
+use super::renew::{RENEW, SIGN_IN};
 use super::table::dispatch;
 use super::{Answer, answered, segments_under};
 use crate::{Accounts, audited_as};
 
-/// The routes that browsers and apps call: `/refresh`, `/me`, `/logout`, `/sessions` and `/shares`.
+const ANONYMOUS_RENEWALS_PER_MINUTE: u32 = 300;
+
+/// The routes that browsers and apps call: `/refresh`, `/renew`, `/me`, `/logout`, `/sessions` and `/shares`.
 ///
 /// - Mount it as an endpoint at the [prefix](crate::AccountsBuilder::prefix). It answers or refuses
 ///   every request, and its `Debug` output lists the routes.
@@ -37,8 +44,10 @@ use crate::{Accounts, audited_as};
 pub struct BrowserRoutes {
     pub(crate) accounts: Accounts,
     limit: BodyLimit,
+    sign_in_page: Option<String>,
+    pub(super) renewals: Arc<RateLimit>,
     #[cfg(feature = "signin")]
-    pub(crate) sign_in: Option<std::sync::Arc<crate::signin::Routes>>,
+    pub(crate) sign_in: Option<Arc<crate::signin::Routes>>,
 }
 
 impl Accounts {
@@ -47,6 +56,8 @@ impl Accounts {
         BrowserRoutes {
             accounts: self.clone(),
             limit: LOGIN_BODY,
+            sign_in_page: None,
+            renewals: RateLimit::new(ANONYMOUS_RENEWALS_PER_MINUTE, "renewals").into(),
             #[cfg(feature = "signin")]
             sign_in: None,
         }
@@ -59,10 +70,50 @@ impl BrowserRoutes {
         Self { limit: limit.into(), ..self }
     }
 
+    /// Has a browser whose session cannot be renewed sent to a page of your own, with `return_to` in
+    /// the query. Without one it goes to `/signin`, or gets 401 if there is no way to sign in.
+    ///
+    /// # Errors
+    /// If it is neither a local path nor on a trusted origin, has a `#`, or is `/signin` itself.
+    pub fn sign_in_page(self, page: &str) -> Result<Self, SetupError> {
+        let site = &self.accounts.0.site;
+        let page = site.destination(page, MAX_RETURN_TO).filter(|page| {
+            let path = page.trim_start_matches(&site.origin).split('?').next();
+            !page.contains('#') && path != Some(&format!("{}/signin", site.public_prefix))
+        });
+        let page = page.ok_or_else(|| {
+            SetupError::new("the sign-in page must be a page of your own, such as /login")
+        })?;
+        Ok(Self { sign_in_page: Some(page), ..self })
+    }
+
+    pub(super) fn sign_in_url(&self) -> Option<String> {
+        #[cfg(feature = "signin")]
+        if self.sign_in.is_some() && self.sign_in_page.is_none() {
+            return Some(format!("{}/signin", self.accounts.0.site.public_prefix));
+        }
+        self.sign_in_page.clone()
+    }
+
+    async fn for_people(&self, refusal: Refusal, request: &Request<'_>) -> Refusal {
+        #[cfg(feature = "signin")]
+        if let Some(sign_in) = &self.sign_in {
+            return sign_in.for_people(refusal, request, self.limit).await;
+        }
+        as_page(refusal, &self.accounts.0.site, "Sign-in failed", request)
+    }
+
     async fn answer(&self, request: &Request<'_>) -> Answer {
         let accounts = &self.accounts;
         let segments = segments_under(&accounts.0.site.prefix, request)?;
         let segments: Vec<&str> = segments.iter().map(AsRef::as_ref).collect();
+        for table in [RENEW, SIGN_IN] {
+            match dispatch(table, self, &segments, request, self.limit).await {
+                Some(Err(refusal)) => return Err(self.for_people(refusal, request).await),
+                Some(answer) => return answer,
+                None => {}
+            }
+        }
         accounts.0.site.same_origin.require(request)?;
         if let Some(answer) = dispatch(ROUTES, accounts, &segments, request, self.limit).await {
             return answer;
@@ -79,6 +130,7 @@ impl fmt::Debug for BrowserRoutes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("BrowserRoutes");
         shown.field("prefix", &self.accounts.0.site.prefix).field("routes", &ROUTES);
+        shown.field("renewal", &[RENEW, SIGN_IN]);
         #[cfg(feature = "signin")]
         shown.field("sign_in", &self.sign_in);
         shown.finish_non_exhaustive()
@@ -91,6 +143,9 @@ impl Guard for BrowserRoutes {
     fn demand(&self) -> Demand {
         let token = self.accounts.access_token().demand();
         let outlines = ROUTES.iter().map(|route| route.outline(|needs| needs.given(&token)));
+        let renewing = RENEW.iter().chain(SIGN_IN);
+        let outlines =
+            outlines.chain(renewing.map(|route| route.outline(|needs| needs.given(&token))));
         #[cfg(feature = "signin")]
         let outlines = outlines.chain(self.sign_in.iter().flat_map(|sign_in| sign_in.outlines()));
         demand_under(&self.accounts.0.site.prefix, outlines)

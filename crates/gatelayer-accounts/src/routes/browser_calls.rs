@@ -21,7 +21,7 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
     POST "/refresh" => refresh, "Trades a refresh token and shares for an access token",
         gives(200, refreshed()).may_take(posted_tokens()).or(&[403]).needs(Needs::Proof("a refresh token or a share"));
     POST "/logout" => logout, "Ends the session of each token that is shown",
-        ends_in(204).may_take(posted_tokens()).or(&[403]).needs(Needs::Nothing);
+        ends_in(204).may_take(posted_tokens()).or(&[303, 403]).needs(Needs::Nothing);
     GET "/me" => me, "The caller's account and rights",
         gives(200, schemas::caller());
     GET "/sessions" => list_sessions, "The caller's sessions",
@@ -58,7 +58,7 @@ struct Member {
     session_id: String,
 }
 
-async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
+pub(super) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
     let ask = |token: String| async move { Ok(accounts.live_caller(&token).await?) };
     only_valid(accounts.0.access_tokens.find_in(call.request)?, ask).await
 }

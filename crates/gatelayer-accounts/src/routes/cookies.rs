@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-use cookie::{Cookie, SameSite};
 use gatelayer_core::{Refusal, Request, Response};
 use gatelayer_support::credentials::distinct_cookies;
 use http::header::SET_COOKIE;
 use http::{HeaderName, HeaderValue};
 
+use crate::sessions::{Start, Way};
+use crate::setup::Reach;
 use crate::tokens::TokenRoom;
-use crate::{Account, Accounts, Refreshed};
+use crate::{Account, AccountError, Accounts, Browser, Refreshed};
 
 pub(crate) const ACCESS_COOKIE: &str = "access";
 pub(super) const REFRESH_COOKIE: &str = "refresh";
@@ -32,29 +33,14 @@ impl<'a> Jar<'a> {
     }
 
     /// A jar that leaves room for the headers of `response`, such as a long `Location`.
-    #[cfg(feature = "signin")]
     pub(crate) fn beside(accounts: &'a Accounts, response: &Response) -> Self {
         let reserved = response.headers().iter().map(|(name, value)| line_bytes(name, value)).sum();
         Self { reserved, ..Self::new(accounts) }
     }
 
     pub(crate) fn set(mut self, name: &str, value: &str, lifetime: Duration) -> Self {
-        let site = &self.accounts.0.site;
-        let path = if name == ACCESS_COOKIE || site.public_prefix.is_empty() {
-            "/"
-        } else {
-            &site.public_prefix
-        };
-        let cookie = Cookie::build((name, value))
-            .path(path)
-            .http_only(true)
-            .same_site(SameSite::Lax)
-            .secure(site.secure_cookies)
-            .max_age(lifetime.try_into().unwrap_or_default());
-        self.changes.extend(HeaderValue::try_from(cookie.to_string()).ok().map(|mut header| {
-            header.set_sensitive(true);
-            header
-        }));
+        let reach = if name == ACCESS_COOKIE { Reach::Domain } else { Reach::Routes };
+        self.changes.extend(self.accounts.0.site.cookies.header((name, value), reach, lifetime));
         self
     }
 
@@ -92,6 +78,10 @@ impl<'a> Jar<'a> {
         )
     }
 
+    pub(crate) fn into_headers(self) -> Vec<HeaderValue> {
+        self.changes
+    }
+
     pub(crate) fn onto(self, response: Response) -> Response {
         self.changes
             .into_iter()
@@ -107,16 +97,32 @@ impl Jar<'_> {
     /// Starts a session for this browser, in place of any that it had.
     pub(crate) async fn sign_in(
         self,
-        request: &Request<'_>,
+        browser: &Browser,
         account: Account,
-    ) -> Result<(Refreshed, Self), Refusal> {
-        let accounts = self.accounts;
-        let held = accounts.held_shares(request, &[]).await?;
-        // No heap of stale cookies may keep anyone from signing in.
-        let earlier = distinct_cookies(request, REFRESH_COOKIE).unwrap_or_default();
-        let refreshed =
-            accounts.begin(account, &held.shares, self.room_for_tokens(), &earlier).await?;
+        way: Way<'_>,
+    ) -> Result<(Refreshed, Self), AccountError> {
+        let (accounts, rules) = (self.accounts, &self.accounts.0.site.cookies);
+        let held =
+            accounts.held_shares(&browser.values_of(&rules.name(SHARES_COOKIE)), &[]).await?;
+        let start = Start {
+            shares: &held.shares,
+            room: self.room_for_tokens(),
+            replaced: &browser.values_of(&rules.name(REFRESH_COOKIE)),
+            ..Start::by(way, browser)
+        };
+        let refreshed = accounts.begin(account, start).await?;
         let jar = self.set_tokens(&refreshed);
         Ok((refreshed, jar))
+    }
+}
+
+impl Accounts {
+    /// The different values that a request has for one of our cookies.
+    pub(crate) fn cookies_in<'a>(
+        &self,
+        request: &Request<'a>,
+        plain_name: &str,
+    ) -> Result<Vec<&'a str>, Refusal> {
+        distinct_cookies(request, &self.0.site.cookies.name(plain_name))
     }
 }

@@ -2,27 +2,26 @@
 
 use std::time::Duration;
 
-use gatelayer_core::{Refusal, Request, StoreError};
-use gatelayer_support::credentials::distinct_cookies;
+use gatelayer_core::StoreError;
 
 use super::cookies::{Jar, SHARES_COOKIE};
-use crate::Accounts;
 use crate::shares::{ActiveShare, MAX_ACTIVE_SHARES, ShareState, distinct_share_tokens};
 use crate::time::{millis, seconds};
+use crate::{AccountError, Accounts};
 
 /// Oldest first.
 pub(super) struct HeldShares<'a> {
     /// Also of those that could not be evaluated, which may work again.
     tokens: Vec<&'a str>,
+    are_changed: bool,
     pub(super) shares: Vec<ActiveShare>,
     pub(super) failure: Option<StoreError>,
 }
 
 /// Each share proves itself, so a cookie that comes twice holds those of both.
-fn in_cookie<'a>(request: &Request<'a>) -> Vec<&'a str> {
-    let values = distinct_cookies(request, SHARES_COOKIE).unwrap_or_default();
+fn in_cookie<'a>(values: &[&'a str]) -> Vec<&'a str> {
     // Browsers send the cookie of the longest path first, and that is the one which we keep up.
-    let newest_first = values.into_iter().flat_map(|value| value.rsplit_terminator(','));
+    let newest_first = values.iter().flat_map(|value| value.rsplit_terminator(','));
     let mut tokens = Vec::new();
     for token in newest_first {
         if tokens.len() < MAX_ACTIVE_SHARES && !tokens.contains(&token) {
@@ -37,11 +36,12 @@ impl Accounts {
     /// room for. Dead ones in the cookie are dropped.
     pub(super) async fn held_shares<'a>(
         &self,
-        request: &Request<'a>,
+        cookie_values: &[&'a str],
         posted: &[&'a str],
-    ) -> Result<HeldShares<'a>, Refusal> {
+    ) -> Result<HeldShares<'a>, AccountError> {
         let posted = distinct_share_tokens(posted)?;
-        let mut tokens = in_cookie(request);
+        let sent = in_cookie(cookie_values);
+        let mut tokens = sent.clone();
         tokens.retain(|token| !posted.contains(token));
         tokens.extend(&posted);
 
@@ -56,16 +56,16 @@ impl Accounts {
             }
         }
         let surplus = held.len().saturating_sub(MAX_ACTIVE_SHARES);
-        let (tokens, states): (_, Vec<_>) = held.into_iter().skip(surplus).unzip();
+        let (tokens, states): (Vec<_>, Vec<_>) = held.into_iter().skip(surplus).unzip();
         let (shares, failure) = ShareState::keep_active(states);
-        Ok(HeldShares { tokens, shares, failure })
+        Ok(HeldShares { are_changed: tokens != sent, tokens, shares, failure })
     }
 }
 
 impl HeldShares<'_> {
     /// Only if they changed, or this reply could undo what another tab has just added.
-    pub(super) fn record_in<'j>(&self, jar: Jar<'j>, request: &Request<'_>) -> Jar<'j> {
-        if in_cookie(request) == self.tokens {
+    pub(super) fn record_in<'j>(&self, jar: Jar<'j>) -> Jar<'j> {
+        if !self.are_changed {
             return jar;
         }
         let (now, settings) = (jar.accounts.now(), &jar.accounts.0.settings);

@@ -1,15 +1,19 @@
 use gatelayer_core::{BodyLimit, Demand, Guard, Request, SetupError, Verdict};
 use gatelayer_guards::password::{FieldPath, LoginForm, Passwords};
+use gatelayer_support::posted::LOGIN_BODY;
 
 use super::cookies::Jar;
+use super::navigation::{as_page, way_back};
 use super::refresh::{Delivery, reply};
 use super::{Answer, answered, schemas};
-use crate::tokens::TokenRoom;
-use crate::{Accounts, audited_as};
+use crate::sessions::{Start, Way};
+use crate::{Accounts, Browser, audited_as};
 
 /// Answers a POST of `username` and `password`, as a form or JSON, by starting a session.
 ///
 /// - The reply is that of `/refresh`. The account is made at the user's first login.
+/// - A browser's form, and any form with a `return_to`, gets a redirect there. If it fails, a browser
+///   gets a plain page; replace that with [`render`](Guard::render).
 /// - The password is checked and throttled as `Basic`'s is.
 /// - A post from another origin gets 403.
 ///
@@ -36,6 +40,7 @@ pub struct PasswordLogin {
     passwords: Passwords,
     delivery: Delivery,
     form: LoginForm,
+    limit: BodyLimit,
 }
 
 impl Accounts {
@@ -54,6 +59,7 @@ impl Accounts {
             passwords,
             delivery: Delivery::Cookies,
             form: LoginForm::new(),
+            limit: LOGIN_BODY,
         })
     }
 }
@@ -72,7 +78,8 @@ impl PasswordLogin {
 
     /// Changes the limit on the body from 64 KiB within 10 seconds.
     pub fn body_limit(self, limit: impl Into<BodyLimit>) -> Self {
-        Self { form: self.form.body_limit(limit), ..self }
+        let limit = limit.into();
+        Self { form: self.form.body_limit(limit), limit, ..self }
     }
 
     async fn answer(&self, request: &Request<'_>) -> Answer {
@@ -81,12 +88,16 @@ impl PasswordLogin {
         accounts.0.site.same_origin.require(request)?;
         let user = self.passwords.verify_posted(request, &self.form).await?;
         let account = accounts.account_of_password_user(&user).await?;
+        let browser = Browser::of(request);
         if self.delivery == Delivery::Body {
-            let refreshed = accounts.begin(account, &[], TokenRoom::IN_BODY, &[]).await?;
+            let refreshed = accounts.begin(account, Start::by(Way::Password, &browser)).await?;
             return Ok(reply(&refreshed, Delivery::Body));
         }
-        let (refreshed, jar) = Jar::new(accounts).sign_in(request, account).await?;
-        Ok(jar.onto(reply(&refreshed, Delivery::Cookies)))
+        let onwards = way_back(&accounts.0.site, request, &request.body(self.limit).await?);
+        let jar =
+            onwards.as_ref().map_or(Jar::new(accounts), |onwards| Jar::beside(accounts, onwards));
+        let (refreshed, jar) = jar.sign_in(&browser, account, Way::Password).await?;
+        Ok(jar.onto(onwards.unwrap_or_else(|| reply(&refreshed, Delivery::Cookies))))
     }
 }
 
@@ -101,6 +112,11 @@ impl Guard for PasswordLogin {
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
-        answered(audited_as(request.client_address(), self.answer(request)).await)
+        let answer = audited_as(request.client_address(), self.answer(request)).await;
+        answered(
+            answer.map_err(|refusal| {
+                as_page(refusal, &self.accounts.0.site, "Sign-in failed", request)
+            }),
+        )
     }
 }

@@ -1,10 +1,11 @@
 //! `POST /refresh` and `POST /logout`.
 
-use gatelayer_core::{Refusal, Response};
-use gatelayer_support::credentials::{MAX_CREDENTIAL_BYTES, credentials_for, distinct_cookies};
+use gatelayer_core::{Refusal, Request, Response};
+use gatelayer_support::credentials::{MAX_CREDENTIAL_BYTES, credentials_for};
 use serde::Serialize;
 
-use super::cookies::{ACCESS_COOKIE, Jar, REFRESH_COOKIE};
+use super::cookies::{ACCESS_COOKIE, Jar, REFRESH_COOKIE, SHARES_COOKIE};
+use super::navigation::way_back;
 use super::posted_tokens::PostedTokens;
 use super::table::Call;
 use super::{Answer, no_content, ok};
@@ -45,9 +46,24 @@ pub(super) async fn refresh(accounts: &Accounts, Call { request, limit, .. }: Ca
         return Ok(reply(&accounts.refresh(Some(token), &shares).await?, Delivery::Body));
     }
 
-    let mut refusal = Refusal::absent("nothing_to_refresh");
-    let mut presented = None;
-    let in_cookie = distinct_cookies(request, REFRESH_COOKIE)?;
+    match refresh_cookies(Jar::new(accounts), request, &shares).await? {
+        (Ok(refreshed), jar) => Ok(jar.onto(reply(&refreshed, Delivery::Cookies))),
+        (Err(refusal), jar) => {
+            let response = jar.onto(refusal.problem());
+            Err(refusal.rendered_as(response))
+        }
+    }
+}
+
+/// Refreshes by a browser's cookies. The inner error says why there is nothing to refresh.
+pub(super) async fn refresh_cookies<'a>(
+    jar: Jar<'a>,
+    request: &Request<'_>,
+    posted_shares: &[&str],
+) -> Result<(Result<Refreshed, Refusal>, Jar<'a>), Refusal> {
+    let (accounts, mut refusal, mut presented) =
+        (jar.accounts, Refusal::absent("nothing_to_refresh"), None);
+    let in_cookie = accounts.cookies_in(request, REFRESH_COOKIE)?;
     if !in_cookie.is_empty() {
         match accounts.present(&in_cookie).await {
             Ok(good) => presented = Some(good),
@@ -56,17 +72,15 @@ pub(super) async fn refresh(accounts: &Accounts, Call { request, limit, .. }: Ca
             Err(failure) => return Err(failure.into()),
         }
     }
-    let held = accounts.held_shares(request, &shares).await?;
-    let jar = held.record_in(Jar::new(accounts), request);
+    let shares = accounts.cookies_in(request, SHARES_COOKIE).unwrap_or_default();
+    let held = accounts.held_shares(&shares, posted_shares).await?;
+    let jar = held.record_in(jar);
     if presented.is_none() && held.shares.is_empty() {
-        if let Some(failure) = held.failure {
-            return Err(failure.into());
-        }
-        let response = jar.onto(refusal.problem());
-        return Err(refusal.rendered_as(response));
+        return held.failure.map_or(Ok((Err(refusal), jar)), |failure| Err(failure.into()));
     }
     let refreshed = accounts.renew(presented, &held.shares, jar.room_for_tokens()).await?;
-    Ok(jar.set_tokens(&refreshed).onto(reply(&refreshed, Delivery::Cookies)))
+    let jar = jar.set_tokens(&refreshed);
+    Ok((Ok(refreshed), jar))
 }
 
 /// Ends the session of each token that is shown, and succeeds also when there is none to end. What
@@ -80,11 +94,12 @@ pub(super) async fn logout(accounts: &Accounts, Call { request, limit, .. }: Cal
     let shown: [Result<Vec<&str>, Refusal>; 4] = [
         in_body,
         in_header,
-        distinct_cookies(request, REFRESH_COOKIE),
-        distinct_cookies(request, ACCESS_COOKIE),
+        accounts.cookies_in(request, REFRESH_COOKIE),
+        accounts.cookies_in(request, ACCESS_COOKIE),
     ];
     let tokens: Vec<_> = shown.iter().flatten().flatten().copied().collect();
     accounts.end_sessions_of(&tokens).await?;
     shown.into_iter().try_for_each(|tokens| tokens.map(drop))?;
-    Ok(Jar::new(accounts).clear_session().onto(no_content()))
+    let onwards = way_back(&accounts.0.site, request, &request.body(limit).await?);
+    Ok(Jar::new(accounts).clear_session().onto(onwards.unwrap_or_else(no_content)))
 }

@@ -108,6 +108,9 @@ pub(super) fn session() -> Value {
         ("current", flag()),
         ("created_at", seconds()),
         ("last_used_at", seconds()),
+        ("method", or_null(text())),
+        ("user_agent", or_null(text())),
+        ("address", or_null(text())),
     ])
 }
 

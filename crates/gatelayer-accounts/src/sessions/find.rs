@@ -21,6 +21,9 @@ impl Accounts {
             id: record.id,
             created_at: seconds(record.created_at),
             last_used_at: seconds(record.rotated_at),
+            method: record.sign_in.method,
+            user_agent: record.sign_in.user_agent,
+            address: record.sign_in.address,
         };
         Ok(records.into_iter().map(session).collect())
     }

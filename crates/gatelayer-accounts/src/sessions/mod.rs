@@ -8,4 +8,5 @@ mod unconfirmed;
 
 pub(crate) use end::Ending;
 pub(crate) use rotation::REFRESH_TYPE;
+pub(crate) use start::{Start, Way};
 pub(crate) use unconfirmed::Unconfirmed;

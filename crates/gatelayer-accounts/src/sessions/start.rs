@@ -1,11 +1,53 @@
 //! Starting a session.
 
+use crate::audit::audit;
 use crate::ids::new_id;
 use crate::shares::ActiveShare;
-use crate::store::SessionRecord;
+use crate::store::{SessionRecord, SignInRecord};
 use crate::time::millis;
 use crate::tokens::TokenRoom;
-use crate::{Account, AccountError, Accounts, NewSession, Refreshed, Tokens};
+use crate::{Account, AccountError, Accounts, Browser, NewSession, Refreshed, Tokens};
+
+/// How a user proved who they are.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "signin"), allow(dead_code))]
+pub(crate) enum Way<'a> {
+    /// The application vouches for them.
+    Application,
+    Password,
+    Email,
+    Provider {
+        id: &'a str,
+    },
+}
+
+impl Way<'_> {
+    /// These names are stored, so they never change.
+    fn name(self) -> String {
+        match self {
+            Self::Application => "application".into(),
+            Self::Password => "password".into(),
+            Self::Email => "email".into(),
+            Self::Provider { id } => format!("provider:{id}"),
+        }
+    }
+}
+
+pub(crate) struct Start<'a> {
+    pub(crate) way: Way<'a>,
+    pub(crate) browser: &'a Browser,
+    pub(crate) shares: &'a [ActiveShare],
+    pub(crate) room: TokenRoom,
+    /// Tokens whose sessions end, before this one is counted against the limit.
+    pub(crate) replaced: &'a [&'a str],
+}
+
+impl<'a> Start<'a> {
+    /// For tokens that go into a body.
+    pub(crate) fn by(way: Way<'a>, browser: &'a Browser) -> Self {
+        Self { way, browser, shares: &[], room: TokenRoom::IN_BODY, replaced: &[] }
+    }
+}
 
 impl Accounts {
     /// Starts a session for the account with this id. It asks for no proof.
@@ -18,7 +60,7 @@ impl Accounts {
 
     pub(crate) async fn open_session(&self, account: Account) -> Result<NewSession, AccountError> {
         let Refreshed { access_token, refresh_token, .. } =
-            self.begin(account.clone(), &[], TokenRoom::IN_BODY, &[]).await?;
+            self.begin(account.clone(), Start::by(Way::Application, &Browser::new())).await?;
         Ok(NewSession {
             account,
             tokens: Tokens { access_token, refresh_token: refresh_token.unwrap_or_default() },
@@ -26,14 +68,10 @@ impl Accounts {
     }
 
     /// Every session starts here.
-    ///
-    /// `replaced` are tokens whose sessions end, before this one is counted against the limit.
     pub(crate) async fn begin(
         &self,
         account: Account,
-        shares: &[ActiveShare],
-        room: TokenRoom,
-        replaced: &[&str],
+        Start { way, browser, shares, room, replaced }: Start<'_>,
     ) -> Result<Refreshed, AccountError> {
         if account.disabled {
             return Err(AccountError::Disabled);
@@ -48,7 +86,13 @@ impl Accounts {
             rotated_at: now,
             expires_at: now + millis(self.0.settings.refresh_lifetime),
             spent_at: Vec::new(),
-            sign_in: Default::default(),
+            sign_in: SignInRecord {
+                method: Some(way.name()),
+                at: Some(now),
+                second_factor: None,
+                user_agent: browser.user_agent.clone(),
+                address: browser.address,
+            },
         };
         let refresh_token = self.refresh_token_of(&session)?;
         let minted = self
@@ -56,6 +100,7 @@ impl Accounts {
             .await?;
         self.end_sessions_of(replaced).await?;
         self.0.sessions.insert_session(&session, self.0.settings.max_sessions).await?;
+        audit!("sign_in", account = session.account_id, session = session.id, method = way.name());
         Ok(Refreshed { refresh_token: Some(refresh_token), ..minted })
     }
 }

@@ -7,8 +7,8 @@ use gatelayer_guards::SameOrigin;
 use gatelayer_guards::jwt::JwtToken;
 use gatelayer_guards::password::Passwords;
 
-use super::Site;
 use super::store_agreement::{SessionPlace, record_keys, record_session_place};
+use super::{CookieRules, Site};
 use crate::accounts::{Settings, Shared};
 use crate::sessions::REFRESH_TYPE;
 use crate::store::{CLOCK_SKEW, Directory, MemoryStore, RevocationLog, SessionStore};
@@ -29,6 +29,7 @@ pub struct AccountsBuilder {
     public_url: String,
     prefix: String,
     same_origin: SameOrigin,
+    cookies: CookieRules,
     store: Option<(Arc<dyn Directory>, Arc<dyn SessionStore>)>,
     sessions: Option<Arc<dyn SessionStore>>,
     keys: Option<AccountKeys>,
@@ -51,6 +52,7 @@ impl AccountsBuilder {
             public_url,
             prefix: "/api/auth".into(),
             same_origin: SameOrigin::new(),
+            cookies: CookieRules::default(),
             store: None,
             sessions: None,
             keys: None,
@@ -102,6 +104,19 @@ impl AccountsBuilder {
     /// Replaces the check on state-changing requests, to trust origins besides the public URL's.
     pub fn same_origin(self, same_origin: SameOrigin) -> Self {
         Self { same_origin, ..self }
+    }
+
+    /// Puts this before the name of each cookie. `__Host-` keeps sibling hosts from planting them;
+    /// browsers then demand that the refresh cookie goes to every path of the host.
+    pub fn cookie_prefix(mut self, prefix: impl Into<String>) -> Self {
+        self.cookies.prefix = prefix.into();
+        self
+    }
+
+    /// Shares the access cookie, and no other, with **every** host in this domain.
+    pub fn cookie_domain(mut self, domain: impl Into<String>) -> Self {
+        self.cookies.domain = Some(domain.into());
+        self
     }
 
     /// Changes the life of access tokens from 15 minutes.
@@ -176,7 +191,7 @@ impl AccountsBuilder {
     pub async fn build(self) -> Result<Accounts, SetupError> {
         let Self { settings, .. } = self;
         settings.check()?;
-        let site = Site::new(&self.public_url, &self.prefix, self.same_origin)?;
+        let site = Site::new(&self.public_url, &self.prefix, self.same_origin, self.cookies)?;
         let now = millis(settings.clock.unix_time());
         // Keys that last may have signed tokens for a process whose memory is gone.
         let first_token = if self.keys.is_some() { now + CLOCK_SKEW } else { 0 };
@@ -203,7 +218,7 @@ impl AccountsBuilder {
 
         let access_tokens = JwtToken::new(keys.access.clone())
             .audience(&settings.audience)
-            .accept_cookie(crate::routes::ACCESS_COOKIE)
+            .accept_cookie(site.cookies.name(crate::routes::ACCESS_COOKIE))
             .same_origin(site.same_origin.clone())
             .clock(settings.clock.clone());
         let access_tokens = with_access_rules(access_tokens);

@@ -1,8 +1,10 @@
 //! Setting accounts up.
 
 mod builder;
+mod cookie_rules;
 mod site;
 mod store_agreement;
 
 pub use builder::AccountsBuilder;
+pub(crate) use cookie_rules::{CookieRules, Reach};
 pub(crate) use site::{Site, check_prefix};

@@ -15,10 +15,11 @@
 //! ```
 
 mod email;
+mod hook;
 mod page_contents;
 mod pages;
 mod providers;
-mod responses;
+mod retry;
 mod routes;
 
 use std::sync::Arc;
@@ -29,11 +30,14 @@ use gatelayer_support::fetch::Fetcher;
 
 use self::email::ErasedMailer;
 pub use self::email::{FolderMailer, Mail, Mailer, SmtpMailer};
+pub use self::hook::Arrival;
+use self::hook::Hook;
 pub use self::page_contents::{ConfirmPage, FailurePage, MailSentPage, SignInPage};
-pub use self::pages::{Pages, escape_html};
+pub use self::pages::Pages;
 pub use self::providers::{ClientAuth, Provider};
 pub(crate) use self::routes::Routes;
 use crate::BrowserRoutes;
+pub use crate::html::escape_html;
 
 /// How long a sign-in may take at the provider, and a link by e-mail lasts.
 const LIFETIME: Duration = Duration::from_secs(10 * 60);
@@ -45,6 +49,8 @@ pub struct SignIn {
     providers: Vec<Provider>,
     mailer: Option<Arc<dyn ErasedMailer>>,
     pages: Arc<dyn Pages>,
+    site_name: Option<String>,
+    hook: Option<Hook>,
     fetcher: Fetcher,
     mails_per_address: u32,
     mails_per_client: u32,
@@ -59,6 +65,8 @@ impl Default for SignIn {
             providers: Vec::new(),
             mailer: None,
             pages: Arc::new(pages::PlainPages),
+            site_name: None,
+            hook: None,
             fetcher: Fetcher::default(),
             mails_per_address: 5,
             mails_per_client: 20,
@@ -89,7 +97,12 @@ impl SignIn {
         Self { pages: Arc::new(pages), ..self }
     }
 
-    /// Changes how long a provider or the mailer may take, from 10 seconds.
+    /// Changes what the pages call the site, from the public URL's host.
+    pub fn site_name(self, name: impl Into<String>) -> Self {
+        Self { site_name: Some(name.into()), ..self }
+    }
+
+    /// Changes how long a provider, the mailer or the hook may take, from 10 seconds.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.fetcher.timeout = timeout;
         self

@@ -1,10 +1,13 @@
 //! What each of the [`Pages`](super::Pages) is given to show.
 
+use std::time::Duration;
+
 use gatelayer_core::opaque_debug;
 
 /// What [`Pages::sign_in`](super::Pages::sign_in) shows.
 #[derive(Debug)]
 pub struct SignInPage {
+    pub(super) site: String,
     pub(super) providers: Vec<(String, String)>,
     pub(super) email_action: Option<String>,
     pub(super) return_to: String,
@@ -13,7 +16,12 @@ pub struct SignInPage {
 impl SignInPage {
     /// A page with no ways yet, to try your [`Pages`](super::Pages) on.
     pub fn new(return_to: impl Into<String>) -> Self {
-        Self { providers: Vec::new(), email_action: None, return_to: return_to.into() }
+        Self {
+            site: String::new(),
+            providers: Vec::new(),
+            email_action: None,
+            return_to: return_to.into(),
+        }
     }
 
     /// Adds a provider.
@@ -39,7 +47,7 @@ impl SignInPage {
         self.email_action.as_deref()
     }
 
-    /// The local path to end at.
+    /// Where to end: a local path, or a URL on a trusted origin.
     pub fn return_to(&self) -> &str {
         &self.return_to
     }
@@ -48,13 +56,14 @@ impl SignInPage {
 /// What [`Pages::mail_sent`](super::Pages::mail_sent) shows.
 #[derive(Debug)]
 pub struct MailSentPage {
+    pub(super) site: String,
     pub(super) email: String,
 }
 
 impl MailSentPage {
     /// A page to try your [`Pages`](super::Pages) on.
     pub fn new(email: impl Into<String>) -> Self {
-        Self { email: email.into() }
+        Self { site: String::new(), email: email.into() }
     }
 
     /// Where the link went.
@@ -65,6 +74,7 @@ impl MailSentPage {
 
 /// What [`Pages::confirm`](super::Pages::confirm) shows.
 pub struct ConfirmPage {
+    pub(super) site: String,
     pub(super) action: String,
     pub(super) code: String,
     pub(super) email: Option<String>,
@@ -75,7 +85,7 @@ opaque_debug!(ConfirmPage);
 impl ConfirmPage {
     /// A page to try your [`Pages`](super::Pages) on.
     pub fn new(action: impl Into<String>, code: impl Into<String>) -> Self {
-        Self { action: action.into(), code: code.into(), email: None }
+        Self { site: String::new(), action: action.into(), code: code.into(), email: None }
     }
 
     /// Says whom the link signs in.
@@ -94,7 +104,7 @@ impl ConfirmPage {
         self.email.as_deref()
     }
 
-    /// The code from the link, not yet checked.
+    /// The code from the link.
     pub fn code(&self) -> &str {
         &self.code
     }
@@ -103,9 +113,11 @@ impl ConfirmPage {
 /// What [`Pages::failure`](super::Pages::failure) shows.
 #[derive(Debug)]
 pub struct FailurePage {
+    pub(super) site: String,
     pub(super) code: &'static str,
     pub(super) detail: String,
     pub(super) retry_url: String,
+    pub(super) wait: Option<Duration>,
 }
 
 impl FailurePage {
@@ -115,7 +127,13 @@ impl FailurePage {
         detail: impl Into<String>,
         retry_url: impl Into<String>,
     ) -> Self {
-        Self { code, detail: detail.into(), retry_url: retry_url.into() }
+        Self {
+            site: String::new(),
+            code,
+            detail: detail.into(),
+            retry_url: retry_url.into(),
+            wait: None,
+        }
     }
 
     /// The stable name of the cause, such as `access_denied`.
@@ -128,8 +146,38 @@ impl FailurePage {
         &self.detail
     }
 
-    /// The sign-in page.
+    /// Says how long to wait.
+    #[must_use]
+    pub fn with_wait(self, wait: Duration) -> Self {
+        Self { wait: Some(wait), ..self }
+    }
+
+    /// How long to wait, after too many attempts.
+    pub fn wait(&self) -> Option<Duration> {
+        self.wait
+    }
+
+    /// The sign-in page, with the `return_to` of the sign-in that failed.
     pub fn retry_url(&self) -> &str {
         &self.retry_url
     }
 }
+
+macro_rules! name_the_site {
+    ($($page:ty),+) => {$(
+        impl $page {
+            /// Names the site.
+            #[must_use]
+            pub fn with_site(self, name: impl Into<String>) -> Self {
+                Self { site: name.into(), ..self }
+            }
+
+            /// What the site is [called](super::SignIn::site_name).
+            pub fn site(&self) -> &str {
+                &self.site
+            }
+        }
+    )+};
+}
+
+name_the_site!(SignInPage, MailSentPage, ConfirmPage, FailurePage);

@@ -1,4 +1,5 @@
 use super::page_contents::{ConfirmPage, FailurePage, MailSentPage, SignInPage};
+use crate::html::{escape_html, failure_content, layout};
 
 /// Makes the HTML of the sign-in pages. Each method has a plain default, so override what you like.
 ///
@@ -27,6 +28,7 @@ pub trait Pages: Send + Sync + 'static {
             )
         };
         layout(
+            page.site(),
             "Sign in",
             &page.providers().map(link).chain(page.email_action().map(form)).collect::<String>(),
         )
@@ -36,6 +38,7 @@ pub trait Pages: Send + Sync + 'static {
     fn mail_sent(&self, page: &MailSentPage) -> String {
         let email = escape_html(page.email());
         layout(
+            page.site(),
             "Check your mail",
             &format!("<p>We sent a link to <b>{email}</b>. It works once, for 10 minutes.</p>"),
         )
@@ -55,50 +58,16 @@ pub trait Pages: Send + Sync + 'static {
             escape_html(page.action()),
             escape_html(page.code())
         );
-        layout("Finish signing in", &form)
+        layout(page.site(), "Finish signing in", &form)
     }
 
     /// When a sign-in fails.
     fn failure(&self, page: &FailurePage) -> String {
-        let [detail, code, retry] = [page.detail(), page.code(), page.retry_url()].map(escape_html);
-        let content = format!(
-            r#"<p role="alert">Cause: {detail} (<code>{code}</code>).</p><p><a class="button" href="{retry}">Try again</a></p>"#
-        );
-        layout("Sign-in failed", &content)
+        let content = failure_content(page.detail(), page.code(), page.wait(), page.retry_url());
+        layout(page.site(), "Sign-in failed", &content)
     }
 }
 
 pub(super) struct PlainPages;
 
 impl Pages for PlainPages {}
-
-fn layout(title: &str, content: &str) -> String {
-    format!(
-        r#"<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-:root {{ color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif }}
-main {{ max-width: 22rem; margin: 12vh auto; padding: 0 1rem; overflow-wrap: anywhere }}
-input, button, .button {{ display: block; box-sizing: border-box; width: 100%; margin: .25rem 0 .75rem; padding: .6rem; font: inherit; border: 1px solid #767676; border-radius: .4rem }}
-button, .button {{ background: #1d4ed8; border-color: #1d4ed8; color: #fff; text-align: center; text-decoration: none; cursor: pointer }}
-</style>
-<main>
-<h1>{title}</h1>
-{content}
-</main>
-</html>
-"#
-    )
-}
-
-/// Makes text safe inside an HTML element or a quoted attribute.
-pub fn escape_html(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace('\'', "&#39;")
-}

@@ -6,13 +6,12 @@ use gatelayer_core::internal::not_found;
 use gatelayer_core::{BodyLimit, Demand, Refusal, Request, Response, SetupError};
 use gatelayer_guards::jwt::JwtToken;
 use gatelayer_support::posted::method_not_allowed;
-use gatelayer_support::redirects::local_path;
 use http::{Method, StatusCode};
 
 use super::providers::{Connection, STATE_TYPE};
-use super::responses::page;
-use super::{FailurePage, SignIn, SignInPage};
+use super::{SignIn, SignInPage};
 use crate::Accounts;
+use crate::html::page;
 use crate::routes::Answer;
 use crate::routes::manual::{Manual, Needs, Outline, ends_in, gives};
 use crate::routes::rate_limit::{Client, RateLimit};
@@ -21,8 +20,6 @@ use crate::routes::table::{Call, Route, dispatch, routes};
 use crate::tokens::private_tokens;
 
 const WAYS: &[Route<Routes>] = routes! {
-    GET "/signin" => Routes::show_ways, "The page with the ways to sign in",
-        ends_in(200).query(&["return_to"]).or(&[302]).needs(Needs::Nothing);
     GET "/signin/start/{provider}" => Routes::leave_for_provider, "Sends the browser to a provider",
         ends_in(302).query(&["return_to"]).or(&[404, 429]).needs(Needs::Nothing);
     GET "/signin/complete/{provider}" => Routes::take_callback, "A provider's callback",
@@ -102,12 +99,16 @@ impl Routes {
         request: &Request<'_>,
         limit: BodyLimit,
     ) -> Answer {
+        let mut answer = None;
         for table in self.tables() {
-            if let Some(answer) = dispatch(table, self, path, request, limit).await {
-                return answer.map_err(|refusal| self.for_people(refusal, request));
+            if answer.is_none() {
+                answer = dispatch(table, self, path, request, limit).await;
             }
         }
-        Err(self.for_people(not_found(), request))
+        match answer.unwrap_or_else(|| Err(not_found())) {
+            Err(refusal) => Err(self.for_people(refusal, request, limit).await),
+            answer => answer,
+        }
     }
 
     async fn leave_for_provider(&self, Call { request, parameter, .. }: Call<'_>) -> Answer {
@@ -149,39 +150,21 @@ impl Routes {
         self.connections.iter().find(|connection| connection.id() == id).ok_or_else(not_found)
     }
 
-    async fn show_ways(&self, Call { request, .. }: Call<'_>) -> Answer {
-        let return_to =
-            local_path(request.query_param("return_to").ok().flatten().as_deref()).to_owned();
-        let query: String = form_urlencoded::byte_serialize(return_to.as_bytes()).collect();
+    pub(super) fn site_name(&self) -> String {
+        self.ways.site_name.as_ref().unwrap_or(&self.accounts.0.site.host).clone()
+    }
+
+    pub(crate) fn show_ways(&self, return_to: String) -> Response {
         let way = |connection: &Connection| {
             let start = self.public_path(&format!("signin/start/{}", connection.id()));
-            (
-                connection.label().to_owned(),
-                if return_to == "/" { start } else { format!("{start}?return_to={query}") },
-            )
+            (connection.label().to_owned(), self.accounts.0.site.link_with(&start, &return_to))
         };
         let providers: Vec<_> = self.connections.iter().map(way).collect();
         let email_action = self.ways.mailer.as_ref().map(|_| self.public_path("challenge"));
         if let ([(_, only)], None) = (&providers[..], &email_action) {
-            return Ok(Response::redirect(only));
+            return Response::redirect(only);
         }
-        let html = self.ways.pages.sign_in(&SignInPage { providers, email_action, return_to });
-        Ok(page(StatusCode::OK, html))
-    }
-
-    /// A browser that navigated here gets a page in place of the problem document.
-    fn for_people(&self, refusal: Refusal, request: &Request<'_>) -> Refusal {
-        let navigated =
-            request.header_values("accept").any(|accept| accept.starts_with(b"text/html"));
-        if !navigated || refusal.status() == StatusCode::METHOD_NOT_ALLOWED {
-            return refusal;
-        }
-        let failure = FailurePage {
-            code: refusal.code(),
-            detail: refusal.detail().unwrap_or("the request could not be carried out").into(),
-            retry_url: self.public_path("signin"),
-        };
-        let response = page(refusal.status(), self.ways.pages.failure(&failure));
-        refusal.rendered_as(response)
+        let ways = SignInPage { site: self.site_name(), providers, email_action, return_to };
+        page(StatusCode::OK, self.ways.pages.sign_in(&ways))
     }
 }

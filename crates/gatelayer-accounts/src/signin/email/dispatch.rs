@@ -15,14 +15,20 @@ use crate::signin::{LIFETIME, SignIn};
 use crate::store::Millis;
 use crate::time::millis;
 
+/// Something to remember about a link.
+pub(super) struct Ticket {
+    pub(super) key: String,
+    pub(super) value: String,
+    pub(super) lifetime: Duration,
+}
+
 /// One mail on its way.
 pub(super) struct Dispatch {
     pub(super) accounts: Accounts,
     pub(super) ways: SignIn,
     pub(super) mailer: Arc<dyn ErasedMailer>,
     pub(super) client: Option<IpAddr>,
-    pub(super) key: String,
-    pub(super) stored: String,
+    pub(super) tickets: Vec<Ticket>,
     pub(super) mail: Mail,
 }
 
@@ -49,11 +55,9 @@ impl Dispatch {
 
     async fn send(&self) -> Result<(), Refusal> {
         let now = self.accounts.now();
-        self.accounts
-            .0
-            .sessions
-            .put_once(&self.key, &self.stored, now, now + millis(LIFETIME))
-            .await?;
+        for Ticket { key, value, lifetime } in &self.tickets {
+            self.accounts.0.sessions.put_once(key, value, now, now + millis(*lifetime)).await?;
+        }
         within(self.ways.fetcher.timeout, self.mailer.send_boxed(&self.mail)).await.map_err(
             |cause| {
                 Refusal::unavailable("mail_failed")

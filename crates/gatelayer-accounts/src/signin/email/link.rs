@@ -5,7 +5,6 @@ use std::time::Duration;
 use gatelayer_core::internal::not_found;
 use gatelayer_core::{BodyLimit, Refusal, RefusalKind, Request, Response, StoreError};
 use gatelayer_support::posted::read_fields;
-use gatelayer_support::redirects::local_path;
 use gatelayer_support::tasks::detached;
 use http::StatusCode;
 use serde::de::DeserializeOwned;
@@ -14,20 +13,25 @@ use serde_json::json;
 
 use super::Mail;
 use super::address::Recipient;
-use super::dispatch::Dispatch;
+use super::dispatch::{Dispatch, Ticket};
 use crate::error::named_refusal;
+use crate::html::page;
 use crate::ids::{digest, new_secret};
 use crate::routes::cookies::Jar;
+use crate::routes::navigation::see_other;
 use crate::routes::table::Call;
 use crate::routes::{Answer, ok};
-use crate::signin::responses::page;
-use crate::signin::{ConfirmPage, MailSentPage, Routes};
+use crate::sessions::Way;
+use crate::signin::hook::Proved;
+use crate::signin::{Arrival, ConfirmPage, LIFETIME, MailSentPage, Routes};
 use crate::store::Millis;
 use crate::users::LoginKind;
-use crate::{Account, AccountChange, Accounts};
+use crate::{Account, Accounts, Browser};
 
 /// So that a retry finds the link again, without a stalled store holding the 503 up.
 const PUT_BACK_WAIT: Duration = Duration::from_millis(500);
+/// For how long "Try again" on a dead link's page knows where the link would have led.
+const RETURN_TO_KEPT: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// As it is posted, and as it is stored until its link is used.
 #[derive(Serialize, Deserialize)]
@@ -50,6 +54,10 @@ enum Posted<T> {
 /// The store keeps only this, from which the code cannot be had.
 fn key_of(code: &str) -> String {
     format!("challenge:{}", digest::<32>(code))
+}
+
+fn key_of_return_to(code: &str) -> String {
+    format!("return_to:{}", digest::<32>(code))
 }
 
 fn recipient(email: &str) -> Result<Recipient, Refusal> {
@@ -85,17 +93,23 @@ impl Routes {
         let posted = read_posted::<Challenge>(request, limit, "email").await?;
         let (Posted::Json(asked) | Posted::Form(asked)) = &posted;
         let Recipient { typed, address: to } = recipient(&asked.email)?;
+        let site = &self.accounts.0.site;
         let challenge =
-            Challenge { email: typed, return_to: local_path(Some(&asked.return_to)).into() };
+            Challenge { email: typed, return_to: site.return_to(Some(&asked.return_to)) };
         let code = new_secret()?;
+        let value = serde_json::to_string(&challenge).map_err(StoreError::new)?;
+        let mut tickets = vec![Ticket { key: key_of(&code), value, lifetime: LIFETIME }];
+        if challenge.return_to != site.home() {
+            let (key, value) = (key_of_return_to(&code), challenge.return_to.clone());
+            tickets.push(Ticket { key, value, lifetime: RETURN_TO_KEPT });
+        }
         let link = self.public_url(&format!("challenge/complete?code={code}"));
         let dispatch = Dispatch {
             accounts: self.accounts.clone(),
             ways: self.ways.clone(),
             mailer: self.ways.mailer.clone().ok_or_else(not_found)?,
             client: request.client_address(),
-            key: key_of(&code),
-            stored: serde_json::to_string(&challenge).map_err(StoreError::new)?,
+            tickets,
             mail: Mail { to, link, site: self.accounts.issuer().into() },
         };
         // A client who hangs up must not leave a mail counted and unsent.
@@ -104,7 +118,9 @@ impl Routes {
             Posted::Json(_) => Response::json(StatusCode::ACCEPTED, &json!({})),
             Posted::Form(_) => page(
                 StatusCode::ACCEPTED,
-                self.ways.pages.mail_sent(&MailSentPage { email: challenge.email }),
+                self.ways
+                    .pages
+                    .mail_sent(&MailSentPage { site: self.site_name(), email: challenge.email }),
             ),
         })
     }
@@ -117,10 +133,10 @@ impl Routes {
         self.count_email_call(request)?;
         let code = request.query_param("code")?.ok_or_else(dead_link)?.into_owned();
         let stored = self.accounts.0.sessions.peek_once(&key_of(&code)).await?;
-        let email = stored
-            .and_then(|(stored, _)| serde_json::from_str::<Challenge>(&stored).ok())
-            .map(|c| c.email);
-        let confirm = ConfirmPage { action: self.public_path("challenge/complete"), code, email };
+        let Challenge { email, .. } =
+            serde_json::from_str(&self.if_alive(stored)?.0).map_err(StoreError::new)?;
+        let action = self.public_path("challenge/complete");
+        let confirm = ConfirmPage { site: self.site_name(), action, code, email: Some(email) };
         Ok(page(StatusCode::OK, self.ways.pages.confirm(&confirm)))
     }
 
@@ -130,9 +146,7 @@ impl Routes {
         let (Posted::Json(given) | Posted::Form(given)) = &posted;
         let key = key_of(&given.code);
         let stored = self.accounts.0.sessions.take_once(&key).await?;
-        let (stored, expires_at) = stored
-            .filter(|&(_, expires_at)| expires_at > self.accounts.now())
-            .ok_or_else(dead_link)?;
+        let (stored, expires_at) = self.if_alive(stored)?;
         let challenge: Challenge = serde_json::from_str(&stored).map_err(StoreError::new)?;
 
         let mut link =
@@ -147,15 +161,24 @@ impl Routes {
         answer
     }
 
+    fn if_alive(&self, ticket: Option<(String, Millis)>) -> Result<(String, Millis), Refusal> {
+        ticket.filter(|&(_, expires_at)| expires_at > self.accounts.now()).ok_or_else(dead_link)
+    }
+
+    pub(in crate::signin) async fn return_to_of_link(&self, code: &str) -> Option<String> {
+        Some(self.accounts.0.sessions.peek_once(&key_of_return_to(code)).await.ok()??.0)
+    }
+
     async fn account_of(&self, recipient: &Recipient) -> Result<Account, Refusal> {
+        let (address, mut account): (&str, _) = (recipient.address.as_ref(), None);
         for spelling in recipient.spellings() {
-            let login = LoginKind::Email.login(&spelling)?;
-            if let Some(known) = self.accounts.0.directory.account_by_login(&login).await? {
-                return Ok(known);
+            if account.is_none() {
+                let login = LoginKind::Email.login(&spelling)?;
+                account = self.accounts.0.directory.account_by_login(&login).await?;
             }
         }
-        let login = LoginKind::Email.login(recipient.address.as_ref())?;
-        Ok(self.accounts.find_or_create(login, &AccountChange::new()).await?)
+        let arrival = Arrival { account, proof: Proved::Mailbox(address.into()) };
+        self.admit(arrival, LoginKind::Email.login(address)?, None).await
     }
 
     async fn sign_in_by_mail(
@@ -167,11 +190,11 @@ impl Routes {
         let account = self.account_of(&recipient(&challenge.email)?).await?;
         let response = match posted {
             Posted::Json(_) => ok(&json!({ "user": account })),
-            Posted::Form(_) => {
-                Response::redirect(&challenge.return_to).with_status(StatusCode::SEE_OTHER)
-            }
+            Posted::Form(_) => see_other(&challenge.return_to),
         };
-        let (_, jar) = Jar::beside(&self.accounts, &response).sign_in(request, account).await?;
+        let (_, jar) = Jar::beside(&self.accounts, &response)
+            .sign_in(&Browser::of(request), account, Way::Email)
+            .await?;
         Ok(jar.onto(response))
     }
 }

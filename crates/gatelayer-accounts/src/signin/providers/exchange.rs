@@ -26,6 +26,7 @@ pub(super) struct Person {
     pub(super) issuer: String,
     pub(super) id: String,
     pub(super) name: Option<String>,
+    pub(super) profile: Value,
 }
 
 #[derive(Deserialize)]
@@ -150,7 +151,7 @@ impl Registration {
         let name = ["global_name", "name", "username", "login"]
             .iter()
             .find_map(|key| profile.get(key)?.as_str());
-        Ok(Person { issuer: self.namespace.clone(), id, name: name.map(Into::into) })
+        Ok(Person { issuer: self.namespace.clone(), id, name: name.map(Into::into), profile })
     }
 
     /// OpenID Connect Core, section 3.1.3.7.
@@ -194,6 +195,9 @@ impl Registration {
             issuer: issuer.into(),
             id: claims.sub,
             name: claims.name.as_str().map(Into::into),
+            profile: identity
+                .claims()
+                .map_err(|_| refused("id_token_invalid", "a claim is malformed"))?,
         })
     }
 }

@@ -5,8 +5,6 @@
 //! writes nothing to the store.
 
 use gatelayer_core::{Refusal, Request, Response, StoreError};
-use gatelayer_support::credentials::distinct_cookies;
-use gatelayer_support::redirects::local_path;
 use http::StatusCode;
 use oauth2::basic::BasicClient;
 use oauth2::{AuthUrl, ClientId, CsrfToken, PkceCodeChallenge, RedirectUrl, Scope};
@@ -14,12 +12,14 @@ use serde::{Deserialize, Serialize};
 
 use super::connection::Connection;
 use super::exchange::{Redemption, error_code, provider_broken};
-use crate::AccountChange;
+use crate::Browser;
 use crate::error::{MAX_NAME_BYTES, named_refusal};
 use crate::ids::{digest, new_secret};
 use crate::routes::Answer;
 use crate::routes::cookies::Jar;
-use crate::signin::{LIFETIME, Routes};
+use crate::sessions::Way;
+use crate::signin::hook::Proved;
+use crate::signin::{Arrival, LIFETIME, Routes};
 use crate::time::{millis, seconds};
 use crate::users::LoginKind;
 
@@ -50,11 +50,13 @@ fn refused(code: &'static str, why: impl Into<String>) -> Refusal {
 }
 
 /// The cookies of sign-ins that were started and not completed, oldest first as browsers send them.
-fn pending_cookies<'a>(request: &Request<'a>) -> Vec<&'a str> {
+fn pending_cookies<'a>(request: &Request<'a>, site_prefix: &str) -> Vec<&'a str> {
     let pairs =
         request.header_values("cookie").flat_map(|header| header.split(|&byte| byte == b';'));
     let names = pairs.filter_map(|pair| {
-        str::from_utf8(pair.split(|&byte| byte == b'=').next()?.trim_ascii()).ok()
+        str::from_utf8(pair.split(|&byte| byte == b'=').next()?.trim_ascii())
+            .ok()?
+            .strip_prefix(site_prefix)
     });
     let length = cookie_name("").len();
     names.filter(|name| name.starts_with(COOKIE_PREFIX) && name.len() == length).take(64).collect()
@@ -76,8 +78,7 @@ impl Routes {
             provider: provider.id.clone(),
             verifier: verifier.into_secret(),
             nonce: new_secret()?,
-            return_to: local_path(request.query_param("return_to").ok().flatten().as_deref())
-                .into(),
+            return_to: self.accounts.0.site.return_to_in(request),
             exp: seconds(self.accounts.now()) + LIFETIME.as_secs(),
         };
         let client = BasicClient::new(ClientId::new(provider.client_id.clone()))
@@ -92,8 +93,11 @@ impl Routes {
         if provider.kind.is_openid() {
             authorization = authorization.add_extra_param("nonce", &pending.nonce);
         }
-        let surplus =
-            pending_cookies(request).into_iter().rev().skip(MAX_PENDING - 1).take(MAX_CLEARED);
+        let surplus = pending_cookies(request, &self.accounts.0.site.cookies.prefix)
+            .into_iter()
+            .rev()
+            .skip(MAX_PENDING - 1)
+            .take(MAX_CLEARED);
         let jar = surplus.fold(Jar::new(&self.accounts), Jar::clear);
         let token = self.accounts.0.keys.refresh.sign(STATE_TYPE, &pending)?;
         Ok(jar
@@ -136,13 +140,38 @@ impl Routes {
 
         let login = LoginKind::Provider { issuer: &person.issuer }.login(&person.id)?;
         let name = person.name.as_deref().and_then(fitted_name);
-        let account = self
-            .accounts
-            .find_or_create(login, &AccountChange::new().name(name.as_deref()))
-            .await?;
+        let arrival = Arrival {
+            account: self.accounts.0.directory.account_by_login(&login).await?,
+            proof: Proved::AtProvider { id: connection.id().into(), profile: person.profile },
+        };
+        let account = self.admit(arrival, login, name).await?;
         let onwards = Response::redirect(&pending.return_to);
         let jar = Jar::beside(&self.accounts, &onwards).clear(&cookie_name(&pending.state));
-        Ok(jar.sign_in(request, account).await?.1.onto(onwards))
+        let way = Way::Provider { id: connection.id() };
+        Ok(jar.sign_in(&Browser::of(request), account, way).await?.1.onto(onwards))
+    }
+
+    pub(in crate::signin) async fn return_to_of_state(
+        &self,
+        state: &str,
+        request: &Request<'_>,
+    ) -> Option<String> {
+        Some(self.started_with(state, request).await.ok()??.return_to)
+    }
+
+    async fn started_with(
+        &self,
+        state: &str,
+        request: &Request<'_>,
+    ) -> Result<Option<Pending>, Refusal> {
+        for token in self.accounts.cookies_in(request, &cookie_name(state))? {
+            let signed = self.state_tokens.verify(token).await.ok();
+            let claims = signed.and_then(|signed| signed.claims::<Pending>().ok());
+            if let Some(pending) = claims.filter(|pending| pending.state == state) {
+                return Ok(Some(pending));
+            }
+        }
+        Ok(None)
     }
 
     /// The sign-in that this browser started with this provider and state. It can be had once.
@@ -158,14 +187,8 @@ impl Routes {
             )
         };
         let state = request.query_param("state")?.ok_or_else(unknown)?;
-        let mut pending = None;
-        for token in distinct_cookies(request, &cookie_name(&state))? {
-            let signed = self.state_tokens.verify(token).await.ok();
-            let claims = signed.and_then(|signed| signed.claims::<Pending>().ok());
-            pending =
-                pending.or(claims.filter(|p| p.state == state && p.provider == connection.id()));
-        }
-        let pending = pending.ok_or_else(unknown)?;
+        let pending = self.started_with(&state, request).await?;
+        let pending = pending.filter(|p| p.provider == connection.id()).ok_or_else(unknown)?;
 
         let (key, now) = (format!("state:{}", digest::<32>(&state)), self.accounts.now());
         // Twice the cookie's life, for processes whose clocks differ.

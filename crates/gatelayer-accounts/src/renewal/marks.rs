@@ -1,0 +1,59 @@
+//! The two cookies of a renewing guard. Neither is a credential.
+
+use std::time::Duration;
+
+use gatelayer_core::{Request, StoreError};
+use http::HeaderValue;
+
+use crate::ids::new_secret;
+use crate::setup::{CookieRules, Reach};
+
+/// Says that the browser was signed in. The refresh cookie would, but pages do not get it.
+const HINT: &str = "signed_in";
+/// The longest that browsers keep a cookie.
+const HINT_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
+
+/// Shows that a post which returns from another origin is one that we sent there. It is in the URL,
+/// which other sites do not know, and in a cookie, which they cannot set.
+const PASS: &str = "gatelayer_renewed";
+/// The form is uploaded twice in this time.
+const PASS_LIFETIME: Duration = Duration::from_secs(5 * 60);
+
+pub(super) fn is_pass(query_pair: &str) -> bool {
+    query_pair.split('=').next() == Some(PASS)
+}
+
+impl CookieRules {
+    pub(super) fn has_hint(&self, request: &Request<'_>) -> bool {
+        request.cookie_values(&self.name(HINT)).next().is_some()
+    }
+
+    pub(super) fn set_hint(&self) -> Option<HeaderValue> {
+        self.header((HINT, "1"), Reach::Host, HINT_LIFETIME)
+    }
+
+    pub(super) fn clear_hint(&self) -> Option<HeaderValue> {
+        self.header((HINT, ""), Reach::Host, Duration::ZERO)
+    }
+
+    /// The query's pair, and the cookie. Each has a name of its own, so that two tabs can post at once.
+    pub(super) fn new_pass(&self) -> Result<(String, Option<HeaderValue>), StoreError> {
+        let secret = new_secret()?;
+        let cookie = self.of_pass(&secret).header(("", "1"), Reach::Host, PASS_LIFETIME);
+        Ok((format!("{PASS}={secret}"), cookie))
+    }
+
+    /// The header that clears the request's pass, if it has one.
+    pub(super) fn take_pass(&self, request: &Request<'_>) -> Option<HeaderValue> {
+        let secret = request.query_param(PASS).ok()??;
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+        let rules = secret.bytes().all(is_plain).then(|| self.of_pass(&secret))?;
+        request.cookie_values(&rules.name("")).next()?;
+        rules.header(("", ""), Reach::Host, Duration::ZERO)
+    }
+
+    fn of_pass(&self, secret: &str) -> Self {
+        let only_this_host = if self.secure { "__Host-" } else { "" };
+        Self { prefix: format!("{only_this_host}{PASS}_{secret}"), ..self.clone() }
+    }
+}

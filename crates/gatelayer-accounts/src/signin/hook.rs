@@ -1,0 +1,122 @@
+//! The application's say in who signs in, and as what.
+
+use std::sync::Arc;
+
+use gatelayer_core::internal::BoxFuture;
+use gatelayer_core::{Refusal, StoreError, opaque_debug};
+use serde_json::Value;
+
+use super::{Routes, SignIn};
+use crate::store::LoginKey;
+use crate::{Account, AccountChange, AccountError};
+
+pub(super) type Hook =
+    Arc<dyn Fn(Arrival) -> BoxFuture<'static, Result<AccountChange, Refusal>> + Send + Sync>;
+
+/// Somebody who has proved who they are, and has no session yet. See [`SignIn::on_sign_in`].
+#[derive(Clone)]
+pub struct Arrival {
+    pub(super) account: Option<Account>,
+    pub(super) proof: Proved,
+}
+
+opaque_debug!(Arrival);
+
+#[derive(Clone)]
+pub(super) enum Proved {
+    Mailbox(String),
+    AtProvider { id: String, profile: Value },
+}
+
+impl Arrival {
+    /// Their account, unless this is their first sign-in.
+    pub fn account(&self) -> Option<&Account> {
+        self.account.as_ref()
+    }
+
+    /// The address, in lower case, if they came by a link in a mail. An address in a provider's
+    /// [`profile`](Self::profile) is only as good as that provider's check of it.
+    pub fn email(&self) -> Option<&str> {
+        match &self.proof {
+            Proved::Mailbox(address) => Some(address),
+            Proved::AtProvider { .. } => None,
+        }
+    }
+
+    /// The id of the provider that they came by.
+    pub fn provider(&self) -> Option<&str> {
+        match &self.proof {
+            Proved::Mailbox(_) => None,
+            Proved::AtProvider { id, .. } => Some(id),
+        }
+    }
+
+    /// The claims of the provider's ID token, or GitHub's or Discord's user. By e-mail, it is `null`.
+    pub fn profile(&self) -> &Value {
+        match &self.proof {
+            Proved::Mailbox(_) => &Value::Null,
+            Proved::AtProvider { profile, .. } => profile,
+        }
+    }
+}
+
+impl SignIn {
+    /// Asks `hook` at each sign-in by a provider or by e-mail. It refuses, and then no account is made,
+    /// or gives a change to the account, which the first token already shows.
+    ///
+    /// ```
+    /// use gatelayer::Refusal;
+    /// use gatelayer::accounts::{AccountChange, signin::{Arrival, SignIn}};
+    ///
+    /// let ways = SignIn::new().on_sign_in(async |who: Arrival| match who.email() {
+    ///     _ if who.account().is_some() => Ok(AccountChange::new()),
+    ///     Some(address) if address.ends_with("@example.com") => Ok(AccountChange::new().role("staff")),
+    ///     _ => Err(Refusal::forbidden("not_staff").with_detail("this site is for our staff")),
+    /// });
+    /// ```
+    pub fn on_sign_in<F>(self, hook: impl Fn(Arrival) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<AccountChange, Refusal>> + Send + 'static,
+    {
+        Self { hook: Some(Arc::new(move |arrival| Box::pin(hook(arrival)))), ..self }
+    }
+}
+
+impl Routes {
+    /// The account to sign in to. `name` is for one that is new.
+    pub(super) async fn admit(
+        &self,
+        arrival: Arrival,
+        login: LoginKey,
+        name: Option<String>,
+    ) -> Result<Account, Refusal> {
+        let known = arrival.account.clone();
+        // Else a hook that sets `disabled(false)` for new accounts would lift a ban.
+        if known.as_ref().is_some_and(|account| account.disabled) {
+            return Err(AccountError::Disabled.into());
+        }
+        let change = self.ask_hook(arrival).await?;
+        let account = match known {
+            Some(account) => account,
+            None => {
+                let mut start = change.clone();
+                start.update.name.get_or_insert(name);
+                self.accounts.find_or_create(login, &start).await?
+            }
+        };
+        let mut changed = account.clone();
+        change.update.apply_to(&mut changed);
+        if changed == account || account.disabled {
+            return Ok(account);
+        }
+        Ok(self.accounts.update(&account.id, &change).await?)
+    }
+
+    async fn ask_hook(&self, arrival: Arrival) -> Result<AccountChange, Refusal> {
+        let Some(hook) = &self.ways.hook else { return Ok(AccountChange::new()) };
+        let answer = tokio::time::timeout(self.ways.fetcher.timeout, hook(arrival)).await;
+        let change = answer.map_err(|_| StoreError::new("the sign-in hook took too long"))??;
+        change.check().map_err(|error| Refusal::misconfigured("hook_change_unfit", error))?;
+        Ok(change)
+    }
+}
