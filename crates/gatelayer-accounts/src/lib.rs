@@ -45,7 +45,7 @@ pub use model::{
 pub use renewal::{Renewal, Renewing};
 pub use revocations::WatchedToken;
 pub use rights::{Access, CollectionGuard, EntityGuard, EntityLookup, Rights, collection, entity};
-pub use routes::{BrowserRoutes, BrowserSession, PasswordLogin, ServiceRoutes};
+pub use routes::{BrowserRoutes, BrowserSession, HealthRoutes, PasswordLogin, ServiceRoutes};
 pub use setup::AccountsBuilder;
 pub use tokens::AccessToken;
 
@@ -56,6 +56,7 @@ gatelayer_core::hint_at_wrapping!(
     CollectionGuard,
     EntityGuard,
     GroupGuard,
+    HealthRoutes,
     PasswordLogin,
     Renewing<G>,
     ServiceRoutes,

@@ -31,6 +31,8 @@ enum Command {
     /// Run the auth server
     #[command(after_help = serve::ENVIRONMENT)]
     Serve(Box<serve::Serve>),
+    /// Make the server's key file, unless it is there, without serving
+    InitKeys(secrets::InitKeys),
     /// Take one step of rotating the server's keys
     RotateKeys(secrets::RotateKeys),
 }
@@ -52,6 +54,7 @@ fn main() -> ExitCode {
         Command::Matrix(matrix) => matrix.run(),
         Command::Merge(merge) => merge.run(),
         Command::Serve(serve) => serve.run(),
+        Command::InitKeys(init) => init.run(),
         Command::RotateKeys(rotate) => rotate.run(),
     };
     match result {

@@ -1,4 +1,4 @@
-//! `hash`, `keygen` and `rotate-keys`.
+//! `hash`, `keygen`, `init-keys` and `rotate-keys`.
 
 use std::io::{IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
@@ -101,6 +101,21 @@ impl Keygen {
             None => say(private.trim_end())?,
         }
         public.map_or(Ok(()), |public| say(public.trim_end()))
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct InitKeys {
+    /// The key file
+    #[arg(long, value_name = "FILE", default_value = "gatelayer.keys")]
+    keys: PathBuf,
+}
+
+impl InitKeys {
+    pub(crate) fn run(self) -> Fallible {
+        let outcome = if self.keys.exists() { "is there already, and is kept" } else { "is made" };
+        AccountKeys::load_or_create(&self.keys)?;
+        say(format_args!("{} {outcome}", self.keys.display()))
     }
 }
 

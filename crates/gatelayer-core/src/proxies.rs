@@ -153,9 +153,10 @@ pub(crate) fn client_address(
         tracing::warn!(
             target: "gatelayer",
             reason = "untrusted_forwarding_header", peer = peer.map(tracing::field::display),
+            remedy = "add `.behind(TrustedProxies::new([..])?)`, with the entry `unix:` if it \
+                      connects over a Unix socket",
             "a forwarding header from an untrusted peer is ignored; if this is your proxy, all its \
-             clients share one throttle until you add `.behind(TrustedProxies::new([..])?)`, \
-             with the entry `unix:` if it connects over a Unix socket"
+             clients share one throttle"
         );
     }
     peer

@@ -178,10 +178,10 @@ pub mod accounts {
     pub use gatelayer_accounts::{
         Access, AccessChange, AccessList, AccessToken, Account, AccountChange, AccountError,
         AccountKeys, AccountPage, Accounts, AccountsBuilder, AssetGuard, Browser, BrowserRoutes,
-        BrowserSession, Caller, CollectionGuard, EntityGuard, EntityLookup, GroupGuard, Login,
-        NamePage, NewSession, NewShare, PasswordLogin, Refreshed, Renewal, Renewing, Rights,
-        RotationStep, ServiceRoutes, Session, Share, Tokens, WatchedToken, audited_as, collection,
-        entity,
+        BrowserSession, Caller, CollectionGuard, EntityGuard, EntityLookup, GroupGuard,
+        HealthRoutes, Login, NamePage, NewSession, NewShare, PasswordLogin, Refreshed, Renewal,
+        Renewing, Rights, RotationStep, ServiceRoutes, Session, Share, Tokens, WatchedToken,
+        audited_as, collection, entity,
     };
 }
 

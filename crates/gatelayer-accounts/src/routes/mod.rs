@@ -3,6 +3,7 @@
 mod browser;
 mod browser_calls;
 pub(crate) mod cookies;
+mod health;
 mod held_shares;
 mod login;
 pub(crate) mod manual;
@@ -31,6 +32,7 @@ use serde::de::DeserializeOwned;
 
 pub use self::browser::BrowserRoutes;
 pub(crate) use self::cookies::ACCESS_COOKIE;
+pub use self::health::HealthRoutes;
 pub use self::login::PasswordLogin;
 pub use self::own_login::BrowserSession;
 pub use self::service::ServiceRoutes;

@@ -68,8 +68,8 @@ pub(super) async fn record_keys(
         .all(|(set, signer)| fingerprints(set).contains(signer));
     if !is_known && !replace {
         return Err(SetupError::new(
-            "the store was set up with other keys; start with those, or if they are lost, replace them with \
-             `danger_replace_keys` (`--replace-keys`), which signs everyone out",
+            "the store was set up with other keys; copy the key file from a process that runs on this \
+             store, or from its backup, in place of the one here",
         ));
     }
     if !is_known {
@@ -78,8 +78,8 @@ pub(super) async fn record_keys(
         tracing::warn!(
             target: "gatelayer",
             reason = "keys_not_replaced",
-            "the keys are not new, so nothing is replaced and nobody is signed out; to sign everyone \
-             out, call `DELETE /api/service/sessions` or `end_all_sessions`"
+            remedy = "to sign everyone out, call `Accounts::end_all_sessions`",
+            "the keys are not new, so nothing is replaced and nobody is signed out"
         );
     }
     if recorded == ours { Ok(()) } else { write(directory, KEYS, &ours).await }

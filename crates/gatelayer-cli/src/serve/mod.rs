@@ -1,13 +1,16 @@
 //! `serve`: its settings, and the routes that they make.
 
+mod logging;
+mod metrics;
 mod server;
+mod variables;
 
-use std::ffi::{OsStr, OsString};
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use axum::middleware::from_fn_with_state;
 use axum::routing::get;
 use axum::{Json, Router};
 use gatelayer::accounts::signin::{FolderMailer, Provider, SignIn, SmtpMailer};
@@ -19,6 +22,8 @@ use serde_json::json;
 use tokio::net::TcpListener;
 use tower_http::cors::CorsLayer;
 
+use self::metrics::{Metrics, measure};
+use self::variables::{DATABASE, flag_or_secret, secret, without_blank_variable};
 use crate::Fallible;
 
 pub(crate) const ENVIRONMENT: &str = "Environment:
@@ -26,6 +31,7 @@ pub(crate) const ENVIRONMENT: &str = "Environment:
   LOGIN_PROVIDERS        A JSON array of {\"type\", \"id\", \"client_id\", \"client_secret\"}
   RUST_LOG               What is logged to standard error [default: warn,gatelayer=info]
 
+But for RUST_LOG, each variable may be NAME_FILE instead, the path of a file that holds its value.
 An empty variable is as if it were not set, but for GATELAYER_DATABASE.";
 
 #[derive(clap::Args)]
@@ -37,15 +43,9 @@ pub(crate) struct Serve {
     /// Where browsers reach this server [default: the listening address]
     #[arg(long, value_name = "URL")]
     public_url: Option<String>,
-    /// sqlite://PATH, which is created, or postgres://…
-    #[arg(
-        long,
-        value_name = "URL",
-        default_value = "sqlite://gatelayer.db",
-        env = "GATELAYER_DATABASE",
-        hide_env_values = true
-    )]
-    database: String,
+    /// sqlite://PATH, which is created, or postgres://… [default: sqlite://gatelayer.db]
+    #[arg(long, value_name = "URL", env = DATABASE, hide_env_values = true)]
+    database: Option<String>,
     /// redis://…, to keep sessions, challenges and throttles there
     #[arg(long, value_name = "URL", env = "GATELAYER_VALKEY", hide_env_values = true)]
     valkey: Option<String>,
@@ -91,20 +91,44 @@ pub(crate) struct Serve {
     /// An address or network whose X-Forwarded-For is believed; repeatable
     #[arg(long = "trusted-proxy", value_name = "NETWORK")]
     trusted_proxies: Vec<String>,
-    /// Another origin whose pages may call the browser routes; repeatable
+    /// Another origin whose pages may call the browser routes, and be returned to; repeatable
     #[arg(long = "trusted-origin", value_name = "ORIGIN")]
     trusted_origins: Vec<String>,
+    /// Goes before the name of each cookie, as __Host- does
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    cookie_prefix: String,
+    /// Share the access cookie with every host in this domain
+    #[arg(long, value_name = "DOMAIN")]
+    cookie_domain: Option<String>,
+    /// What the pages call the site [default: the public URL's host]
+    #[arg(long, value_name = "NAME")]
+    site_name: Option<String>,
+    /// The application's own sign-in page, for browsers whose session cannot be renewed
+    #[arg(long, value_name = "URL")]
+    sign_in_page: Option<String>,
+    /// Serve Prometheus metrics at /metrics on this address
+    #[arg(long, value_name = "ADDR")]
+    metrics_listen: Option<SocketAddr>,
 }
 
 impl Serve {
     #[tokio::main]
     pub(crate) async fn run(self) -> Fallible {
-        server::start_logging();
-        let listener = TcpListener::bind(self.listen)
-            .await
-            .map_err(|error| format!("cannot listen on {}: {error}", self.listen))?;
+        let metrics = Metrics::new();
+        logging::start(&metrics);
+        let listener = listen_on(self.listen).await?;
+        let metrics_listener = match self.metrics_listen {
+            Some(address) => Some(listen_on(address).await?),
+            None => None,
+        };
         let accounts = self.accounts(listener.local_addr()?).await?;
-        server::serve(listener, self.router(&accounts)?).await
+        let health = accounts.health_routes();
+        let router = self
+            .router(&accounts)?
+            .nest_service("/health", GuardLayer::new(health.clone()).endpoint())
+            .layer(from_fn_with_state(metrics.clone(), measure));
+        server::serve((listener, router), metrics_listener.map(|at| (at, metrics.router(health))))
+            .await
     }
 
     async fn accounts(&self, address: SocketAddr) -> Fallible<Accounts> {
@@ -112,6 +136,7 @@ impl Serve {
             .trusted_origins
             .iter()
             .try_fold(SameOrigin::new(), |check, origin| check.trust(origin))?;
+        let database = flag_or_secret(self.database.as_deref(), DATABASE)?;
         let mut builder = Accounts::builder(
             self.public_url.clone().unwrap_or_else(|| format!("http://{address}")),
         )
@@ -122,8 +147,12 @@ impl Serve {
         .refresh_grace(Duration::from_secs(self.refresh_grace))
         .max_sessions(self.max_sessions)
         .max_response_head_bytes(self.max_response_head)
-        .store(SqlStore::open(&self.database).await?);
-        if let Some(url) = &self.valkey {
+        .cookie_prefix(&self.cookie_prefix)
+        .store(SqlStore::open(database.as_deref().unwrap_or("sqlite://gatelayer.db")).await?);
+        if let Some(domain) = &self.cookie_domain {
+            builder = builder.cookie_domain(domain);
+        }
+        if let Some(url) = &flag_or_secret(self.valkey.as_deref(), "GATELAYER_VALKEY")? {
             builder = builder.sessions_in(Valkey::connect(url).await?);
         }
         if self.replace_keys {
@@ -150,7 +179,7 @@ impl Serve {
         let router = router
             .route("/.well-known/jwks.json", get(keys))
             .route("/.well-known/openid-configuration", get(discovery));
-        let Some(key) = variable("GATELAYER_SERVICE_KEY")? else { return Ok(router) };
+        let Some(key) = secret("GATELAYER_SERVICE_KEY")? else { return Ok(router) };
         let service = accounts
             .service_routes(&key)
             .map_err(|error| format!("GATELAYER_SERVICE_KEY: {error}"))?;
@@ -158,43 +187,39 @@ impl Serve {
     }
 
     fn browser_routes(&self, accounts: &Accounts) -> Fallible<BrowserRoutes> {
-        let providers = variable("LOGIN_PROVIDERS")?;
+        let providers = secret("LOGIN_PROVIDERS")?;
         let providers = providers.map_or(Ok(Vec::new()), |json| Provider::list_from_json(&json));
         let providers = providers.map_err(|error| format!("LOGIN_PROVIDERS: {error}"))?;
         let has_provider = !providers.is_empty();
         let ways = providers.into_iter().fold(SignIn::new(), SignIn::provider);
         let from = self.mail_from.clone().unwrap_or_else(|| default_sender(accounts.issuer()));
-        let ways = match (&self.smtp, &self.mail_dir) {
-            (Some(url), _) => ways.mailer(SmtpMailer::new(url, &from)?),
+        let ways = self.site_name.iter().fold(ways, SignIn::site_name);
+        let routes =
+            self.sign_in_page.iter().try_fold(accounts.browser_routes(), |routes, page| {
+                routes.sign_in_page(page).map_err(|error| format!("--sign-in-page: {error}"))
+            })?;
+        let ways = match (&flag_or_secret(self.smtp.as_deref(), "GATELAYER_SMTP")?, &self.mail_dir)
+        {
+            (Some(_), Some(_)) => {
+                return Err("--mail-dir cannot go with GATELAYER_SMTP_FILE".into());
+            }
+            (Some(url), None) => ways.mailer(SmtpMailer::new(url, &from)?),
             (None, Some(folder)) => ways.mailer(FolderMailer::new(folder, &from)?),
             (None, None) if has_provider => ways,
-            (None, None) => return Ok(accounts.browser_routes()),
+            (None, None) => return Ok(routes),
         };
-        Ok(accounts.browser_routes().sign_in(ways)?)
+        Ok(routes.sign_in(ways)?)
     }
+}
+
+async fn listen_on(address: SocketAddr) -> Fallible<TcpListener> {
+    Ok(TcpListener::bind(address)
+        .await
+        .map_err(|error| format!("cannot listen on {address}: {error}"))?)
 }
 
 fn default_sender(public_url: &str) -> String {
     let uri = public_url.parse::<gatelayer::http::Uri>().unwrap_or_default();
     let is_name = |host: &&str| !host.starts_with('[') && host.parse::<std::net::IpAddr>().is_err();
     format!("gatelayer@{}", uri.host().filter(is_name).unwrap_or("localhost"))
-}
-
-/// The standard library's error would quote a value that is not UTF-8.
-fn variable(name: &str) -> Fallible<Option<String>> {
-    let value = std::env::var_os(name).filter(|value| !is_blank(value)).map(OsString::into_string);
-    Ok(value.transpose().map_err(|_| format!("{name} is not UTF-8"))?)
-}
-
-fn without_blank_variable(arg: clap::Arg) -> clap::Arg {
-    match arg.get_env().and_then(std::env::var_os) {
-        // Else each replica would quietly start on an empty file of its own.
-        Some(value) if is_blank(&value) && arg.get_id() != "database" => arg.env(None),
-        _ => arg,
-    }
-}
-
-/// Such a variable counts as unset, since Compose and Helm write one for a value that is missing.
-fn is_blank(value: &OsStr) -> bool {
-    value.as_encoded_bytes().trim_ascii().is_empty()
 }
