@@ -459,3 +459,62 @@ async fn the_extras_and_what_they_are_made_of_keep_their_shape() -> Fallible {
     assert_eq!(Refusal::invalid("a").with_bearer_challenge().challenges().count(), 1);
     Ok(())
 }
+
+#[tokio::test]
+async fn revocation_renewal_and_managing_accounts_keep_their_shape() -> Fallible {
+    use gatelayer::accounts::remote::{AuthClient, RemoteToken};
+    use gatelayer::accounts::signin::{Arrival, FailurePage, SignIn};
+    use gatelayer::accounts::{
+        AccessChange, AccessList, AccountChange, Accounts, Browser, BrowserSession, HealthRoutes,
+        Login, NamePage, Renewal, Renewing, WatchedToken, audited_as,
+    };
+
+    let ann = User::new("ann", PasswordHash::plain("a")).with_stable_id("1");
+    assert_eq!(ann.stable_id(), Some("1"));
+    let builder =
+        Accounts::builder("https://a.example.com").cookie_prefix("a").cookie_domain("example.com");
+    let accounts = builder.password_users(MemoryUsers::from_iter([ann])).build().await?;
+    let id = accounts.password_account("ann").await?.id;
+    let Login { kind, issuer, key, .. } =
+        accounts.find("ann", None).await?.accounts.remove(0).logins.remove(0);
+    assert_eq!([kind, issuer, key], ["password", "1", "ann"]);
+
+    let browser = Browser::from_headers([("user-agent", "a")]).at([127, 0, 0, 1].into());
+    let session: BrowserSession = accounts.start_browser_session(&id, &browser).await?;
+    assert!(session.cookies().count() == 2 && session.caller().account.is_some());
+    let listed = accounts.sessions(&id).await?.remove(0);
+    assert!(listed.method.is_some() && listed.user_agent.is_some() && listed.address.is_some());
+    assert_eq!(accounts.return_to(None), "/");
+
+    accounts.add_member("a", &id).await.and(accounts.remove_member("a", &id).await)?;
+    let NamePage { names, next, .. } =
+        accounts.roles(None).await.and(accounts.groups(None).await)?;
+    assert_eq!((names, next), (vec!["a".to_owned()], None));
+    let change = AccessChange::new().grant(&AccessList::new()).revoke(&AccessList::new());
+    assert!(accounts.change_asset("a", &change).await.is_err());
+    audited_as(None, accounts.revoke_shares(&id)).await.and(accounts.delete_account(&id).await)?;
+
+    let watched: WatchedToken =
+        accounts.watched_access_token().same_origin(gatelayer::SameOrigin::new());
+    watched.until_invalid(&Identity::new("ann")).await;
+    let _: Renewing<WatchedToken> = watched.renewing(&accounts);
+    let _ = |client: AuthClient, renewal: Renewal| -> (WatchedToken, Renewing<RemoteToken>) {
+        (
+            client.watched_access_token("a").cookie_prefix("a"),
+            client.access_token().cookie_prefix("a").renewing(renewal),
+        )
+    };
+    Renewal::at("https://a.example.com", "https://b.example.com")?;
+    let health: HealthRoutes = accounts.health_routes().prefix("/a")?;
+    health.check_stores().await?;
+    let _ = accounts.browser_routes().sign_in_page("/a")?;
+    let _ = SignIn::new().site_name("a").on_sign_in(async |who: Arrival| {
+        let _ = (who.account(), who.email(), who.provider(), who.profile());
+        Ok(AccountChange::new())
+    });
+    let page = FailurePage::new("a", "b", "/").with_site("a").with_wait(std::time::Duration::ZERO);
+    assert!(
+        page.site() == "a" && page.wait().is_some() && !gatelayer::SameOrigin::new().trusts("a")
+    );
+    Ok(())
+}

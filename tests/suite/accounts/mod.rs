@@ -1,16 +1,25 @@
 //! Accounts. The scenarios named in `contract!` run against every store.
 
+mod audit;
+mod cluster;
+mod cookie_settings;
 mod cookies;
+mod directory;
 mod durability;
 mod guards;
 mod guests;
 mod limits;
+mod no_script;
+mod operating;
 mod remote;
+mod renewal;
+mod revocation;
 mod routes;
-mod server;
+pub(crate) mod server;
 mod sessions;
 mod shares;
 mod sign_out;
+mod stable_ids;
 mod stalls;
 mod stores;
 mod unfit_shares;

@@ -151,7 +151,19 @@ fn no_kind_of_token_stands_in_for_another() {
         let names: Vec<_> = claims.as_object().unwrap().keys().collect();
         assert_eq!(
             names,
-            ["aud", "client_id", "exp", "iat", "iss", "jti", "rights", "roles", "sid", "sub"]
+            [
+                "aud",
+                "basis",
+                "client_id",
+                "exp",
+                "iat",
+                "iss",
+                "jti",
+                "rights",
+                "roles",
+                "sid",
+                "sub"
+            ]
         );
         assert_eq!(part_of(&ann.access, 0)["typ"], "at+jwt");
     });

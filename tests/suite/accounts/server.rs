@@ -13,7 +13,7 @@ use tempfile::TempDir;
 use super::world::*;
 use crate::harness::*;
 
-pub(super) fn start(folder: &TempDir, args: &str) -> (Process, Client) {
+pub(crate) fn start(folder: &TempDir, args: &str) -> (Process, Client) {
     let mut serve = command(folder, &format!("serve --listen 127.0.0.1:0 {args}"));
     let process = Process::start(serve.env("GATELAYER_SERVICE_KEY", SERVICE_KEY));
     let client = Client::new(process.address, Default::default());
@@ -69,7 +69,12 @@ async fn keys_rotate_in_steps_and_wrong_ones_are_refused() {
     let (mut running, mut app) = start(&folder, "");
     let (mut active, idle) = (register(&app, "ann").await, login(&app, "ann").await);
     let (code, message) = run_command(&folder, "serve --listen 127.0.0.1:0 --keys other.keys", "");
-    assert!(code == 1 && message.contains("other keys"), "{message}");
+    assert!(
+        code == 1
+            && message.contains("other keys; copy the key file")
+            && !message.contains("replace"),
+        "{message}"
+    );
 
     for (step, published) in [("add", 2), ("promote", 2), ("retire", 1)] {
         assert_eq!(run_command(&folder, &format!("rotate-keys {step}"), "").0, 0);

@@ -76,7 +76,10 @@ async fn sessions_are_listed_and_ended(host: &Host, backend: &Backend) {
     let id = |at: usize| part_of(&devices[at].access, 1)["sid"].as_str().unwrap().to_owned();
     assert_eq!(
         listed[0],
-        json!({ "id": id(0), "current": true, "created_at": 2_000_000_000, "last_used_at": 2_000_000_004 })
+        json!({
+            "id": id(0), "current": true, "created_at": 2_000_000_000, "last_used_at": 2_000_000_004,
+            "method": "application", "user_agent": null, "address": null,
+        })
     );
     assert_eq!((&listed[4]["id"], &listed[4]["current"]), (&json!(id(4)), &json!(false)));
 

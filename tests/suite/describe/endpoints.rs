@@ -19,6 +19,7 @@ pub(super) async fn account_routes(mail: &std::path::Path) -> RouteTable {
     Routes::new()
         .post("/api/auth/login", accounts.password_login().unwrap().tokens_in_body())
         .any("/api/auth/*", accounts.browser_routes().sign_in(ways).unwrap())
+        .any("/health/*", accounts.health_routes())
         .any("/api/service/*", accounts.service_routes(SERVICE_KEY).unwrap())
         .otherwise(deny())
         .unwrap()
@@ -59,7 +60,7 @@ impl Walk {
     async fn call(&mut self, operation: &str, parameter: &str, bearer: &str, body: Value) -> Reply {
         let (method, template) = operation.split_once(' ').unwrap();
         let described = &self.document["paths"][template][method.to_lowercase()];
-        let path = regex::Regex::new(r"\{\w+\}").unwrap().replace(template, parameter);
+        let path = regex::Regex::new(r"\{\w+\}").unwrap().replace_all(template, parameter);
         let mut call = self.app.call(method, &path);
         if !bearer.is_empty() {
             call = call.bearer(bearer);
@@ -160,6 +161,33 @@ fn account_routes_do_what_their_operations_say() {
             ("POST /api/auth/logout", "", "", json!({ "refresh_token": refresh }), 204),
             ("DELETE /api/service/users/{id}/sessions", &id, key, json!(null), 204),
             ("DELETE /api/service/sessions", "", key, json!(null), 204),
+            ("GET /api/auth/renew", "", "", json!(null), 303),
+            ("POST /api/auth/renew", "", "", json!(null), 400),
+            ("GET /api/service/revocations", "", key, json!(null), 200),
+            (
+                "POST /api/service/ruling",
+                "",
+                key,
+                json!({ "account": id, "session": id, "shares": [] }),
+                200,
+            ),
+            ("POST /api/service/authenticate", "", key, json!({ "api_key": "x" }), 200),
+            ("GET /api/service/roles", "", key, json!(null), 200),
+            ("GET /api/service/groups", "", key, json!(null), 200),
+            ("PUT /api/service/groups/{name}/members/{id}", &id, key, json!(null), 204),
+            ("DELETE /api/service/groups/{name}/members/{id}", &id, key, json!(null), 204),
+            (
+                "PATCH /api/service/assets/{id}",
+                "x",
+                key,
+                json!({ "grant": { "public": ["write"] } }),
+                200,
+            ),
+            ("GET /api/service/users/{id}/shares", &id, key, json!(null), 200),
+            ("DELETE /api/service/users/{id}/shares", &id, key, json!(null), 204),
+            ("DELETE /api/service/users/{id}", &id, key, json!(null), 204),
+            ("GET /health/live", "", "", json!(null), 200),
+            ("GET /health/ready", "", "", json!(null), 200),
         ] {
             walk.call(operation, parameter, bearer, body).await.is(status);
         }

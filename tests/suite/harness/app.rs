@@ -1,3 +1,8 @@
+use std::convert::Infallible;
+
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt, stream};
+use gatelayer::accounts::WatchedToken;
 use gatelayer::{BoxGuard, Guard, Identity, Refusal};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -39,6 +44,8 @@ pub(crate) enum Handler {
     /// Sends back each chunk of the body as it arrives, as an event stream.
     Stream,
     WebSocket,
+    /// One event, and then nothing until the attached `WatchedToken` says that the token is dead.
+    Events,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -135,4 +142,9 @@ pub(super) fn echo(who: Option<&Identity>, body: &[u8]) -> Value {
         "permissions": who.into_iter().flat_map(Identity::permissions).collect::<Vec<_>>(),
         "body": String::from_utf8_lossy(body),
     })
+}
+
+pub(super) fn events(who: &Identity) -> impl Stream<Item = Result<Bytes, Infallible>> + use<> {
+    let end = who.attached::<WatchedToken>().unwrap().until_invalid(who);
+    stream::iter([Ok("data: hello\n\n".into())]).chain(stream::pending()).take_until(end)
 }

@@ -91,6 +91,11 @@ impl Call {
         self.header("content-type", "application/json").body(body.to_string())
     }
 
+    /// As a browser sends it when it is going to show the answer.
+    pub(crate) fn navigating(self) -> Self {
+        self.header("sec-fetch-mode", "navigate").header("accept", "text/html")
+    }
+
     pub(crate) fn form(self, body: &str) -> Self {
         self.header("content-type", "application/x-www-form-urlencoded").body(body.to_owned())
     }
@@ -182,6 +187,13 @@ impl Reply {
     pub(crate) fn is(self, status: u16) -> Self {
         assert_eq!(self.status, status, "{self:?}");
         self
+    }
+
+    /// Where this redirect leads.
+    #[track_caller]
+    pub(crate) fn leads(&self, status: u16) -> &str {
+        assert_eq!(self.status, status, "{self:?}");
+        self.all("location")[0]
     }
 
     #[track_caller]

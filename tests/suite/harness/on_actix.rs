@@ -8,7 +8,9 @@ use gatelayer::{Attached, Claims, ClientAddress, Guarded, Identity, Refusal};
 use serde_json::Value;
 
 use super::Listener;
-use super::app::{App, Certificate, Handler, MAX_BODY_BYTES, Tenant, echo, edit, outer_values};
+use super::app::{
+    App, Certificate, Handler, MAX_BODY_BYTES, Tenant, echo, edit, events, outer_values,
+};
 
 async fn echo_handler(who: Option<ReqData<Identity>>, body: Bytes) -> Json<Value> {
     Json(echo(who.as_deref(), &body))
@@ -43,6 +45,9 @@ fn handler(kind: Handler) -> Route {
             HttpResponse::Ok().content_type("text/event-stream").streaming(body)
         }),
         Handler::WebSocket => web::to(websocket),
+        Handler::Events => {
+            web::to(async |who: Identity| HttpResponse::Ok().streaming(events(&who)))
+        }
     }
 }
 

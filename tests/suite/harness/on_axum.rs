@@ -11,7 +11,9 @@ use serde_json::Value;
 use tower_http::cors::CorsLayer;
 
 use super::Listener;
-use super::app::{App, Certificate, Handler, MAX_BODY_BYTES, Tenant, echo, edit, outer_values};
+use super::app::{
+    App, Certificate, Handler, MAX_BODY_BYTES, Tenant, echo, edit, events, outer_values,
+};
 
 async fn echo_handler(who: Option<Extension<Identity>>, body: Bytes) -> Json<Value> {
     Json(echo(who.as_deref(), &body))
@@ -42,6 +44,7 @@ fn handler(kind: Handler) -> MethodRouter {
         Handler::PathParam => any(async |Path(id): Path<String>| Json(id)),
         Handler::Stream => any(async |body: Body| ([("content-type", "text/event-stream")], body)),
         Handler::WebSocket => any(websocket),
+        Handler::Events => any(async |who: Identity| Body::from_stream(events(&who))),
     }
 }
 

@@ -20,7 +20,7 @@ contract!(
 
 /// Keeps each mail's address and text.
 #[derive(Clone, Default)]
-struct Outbox(Arc<Mutex<Vec<(String, String)>>>);
+pub(super) struct Outbox(Arc<Mutex<Vec<(String, String)>>>);
 
 impl Mailer for Outbox {
     async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
@@ -30,11 +30,11 @@ impl Mailer for Outbox {
 }
 
 impl Outbox {
-    fn last_code(&self) -> String {
+    pub(super) fn last_code(&self) -> String {
         code_in(&self.0.lock().unwrap().last().unwrap().1)
     }
 
-    async fn code_for(&self, world: &World, email: &str) -> String {
+    pub(super) async fn code_for(&self, world: &World, email: &str) -> String {
         ask(&world.app, email).await.is(202);
         self.last_code()
     }
@@ -44,7 +44,7 @@ fn ask(app: &Client, email: &str) -> Call {
     app.post("/api/auth/challenge").json(json!({ "email": email }))
 }
 
-fn confirm(app: &Client, code: &str) -> Call {
+pub(super) fn confirm(app: &Client, code: &str) -> Call {
     app.post("/api/auth/challenge/complete").json(json!({ "code": code }))
 }
 
@@ -189,18 +189,15 @@ fn users_text_stays_text_in_pages_and_mails() {
             .provider(Provider::github("a", "b").label("<b>Hub"));
         let world = world(host, &Backend::Memory, ways).await;
         let markup = "/%22%3E%3Cscript%3E";
-        for call in [
-            world.auth("GET", &format!("/signin?return_to={markup}")),
-            world.auth("GET", &format!("/challenge/complete?code={markup}")),
-        ] {
-            let page = call.await.is(200);
-            assert!(
-                page.text.contains("/&quot;&gt;&lt;script&gt;")
-                    && !page.text.contains("<script")
-                    && !page.text.contains("<b>Hub")
-            );
-            assert!(page.all("content-security-policy")[0].contains("frame-ancestors 'none'"));
-        }
+        let dead = world.auth("GET", &format!("/challenge/complete?code={markup}")).navigating();
+        assert!(!dead.await.is(401).text.contains("script"));
+        let page = world.auth("GET", &format!("/signin?return_to={markup}")).await.is(200);
+        assert!(
+            page.text.contains("/&quot;&gt;&lt;script&gt;")
+                && !page.text.contains("<script")
+                && !page.text.contains("<b>Hub")
+        );
+        assert!(page.all("content-security-policy")[0].contains("frame-ancestors 'none'"));
         for email in [
             "ann",
             "a@x.example\r\nBcc: b@x.example",
@@ -239,11 +236,13 @@ fn pages_are_replaceable() {
         }
     }
     on_both(async |host| {
+        let outbox = Outbox::default();
         let world =
-            world(host, &Backend::Memory, SignIn::new().mailer(Outbox::default()).pages(Own)).await;
+            world(host, &Backend::Memory, SignIn::new().mailer(outbox.clone()).pages(Own)).await;
+        let code = outbox.code_for(&world, "ann@example.com").await;
         assert_eq!(
-            world.auth("GET", "/challenge/complete?code=%3C").await.text,
-            "/api/auth/challenge/complete &lt;"
+            world.auth("GET", &format!("/challenge/complete?code={code}")).await.text,
+            format!("/api/auth/challenge/complete {code}")
         );
         assert!(world.auth("GET", "/signin").await.is(200).text.contains(r#"<label for="email">"#));
     });

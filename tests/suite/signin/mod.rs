@@ -1,4 +1,5 @@
 mod email;
+mod hook;
 mod provider_settings;
 mod providers;
 mod real_servers;
