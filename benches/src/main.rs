@@ -13,6 +13,7 @@ mod load;
 mod memory;
 mod more;
 mod own_guards;
+mod revocations;
 mod services;
 mod sessions;
 
@@ -43,6 +44,8 @@ enum Command {
     Floods,
     /// A refresh with 1,000 and with 100,000 sessions stored
     Sessions(sessions::Args),
+    /// The watched guard with 100,000 revocations held, and checks of small and large groups
+    Revocations(revocations::Args),
     /// Requests a second over loopback, by wrk
     Load,
     /// Filling in OpenAPI documents of 2,000 and of 20,000 operations
@@ -63,6 +66,7 @@ fn main() -> Fallible {
     match args.command {
         Some(Command::More) => more::run(),
         Some(Command::Sessions(stores)) => sessions::run(&stores),
+        Some(Command::Revocations(stores)) => revocations::run(&stores),
         Some(Command::Floods) => floods::run(),
         Some(Command::Load) => load::run(),
         Some(Command::Openapi) => documents::run(),
