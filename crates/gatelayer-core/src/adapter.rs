@@ -14,8 +14,9 @@ use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
-use http::{Method, Version};
+use http::{Method, StatusCode, Version};
 
+use crate::body::discard;
 pub use crate::body::{Body, BrokenBody};
 use crate::exchange::Exchange;
 pub use crate::head::{Extensions, Head, Headers, ParamError, only_param};
@@ -45,7 +46,7 @@ impl fmt::Debug for Decision {
 }
 
 /// Asks `guard` about a request, and logs what it says. `body` is read only if the guard asks for
-/// it, and is then given back what was read.
+/// it, and is then given back what was read. Before a 307 it is read to its end, and dropped.
 #[allow(clippy::manual_async_fn, reason = "an `async fn` would keep its arguments twice")]
 #[inline]
 pub fn decide<'a>(
@@ -64,7 +65,12 @@ pub fn decide<'a>(
         if let Some(seldom) = exchange.seldom_if_made() {
             seldom.body.give_back(body);
         }
-        conclude(request.unless_misjudged(look, verdict), &request)
+        let decision = conclude(request.unless_misjudged(look, verdict), &request);
+        if matches!(&decision, Decision::Respond(sent) if sent.status() == StatusCode::TEMPORARY_REDIRECT)
+        {
+            Box::pin(discard(body)).await;
+        }
+        decision
     }
 }
 

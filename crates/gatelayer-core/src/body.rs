@@ -145,6 +145,29 @@ impl State {
     }
 }
 
+/// A connection that is closed with data unread is reset. A browser or a proxy that is still uploading
+/// then never sees the redirect that asks it to send the body elsewhere.
+pub(crate) async fn discard<B: Body>(body: &mut B) {
+    const LIMIT: BodyLimit = BodyLimit::bytes(1 << 30).within(Duration::from_secs(120));
+    let (mut left, mut deadline) = (LIMIT.bytes, None);
+    poll_fn(|cx| {
+        while left > 0 {
+            match body.poll_chunk(cx) {
+                Poll::Ready(Some(Ok(chunk))) => left = left.saturating_sub(chunk.len()),
+                Poll::Ready(_) => break,
+                Poll::Pending => {
+                    return deadline
+                        .get_or_insert_with(|| Box::pin(B::sleep(LIMIT.time)))
+                        .as_mut()
+                        .poll(cx);
+                }
+            }
+        }
+        Poll::Ready(())
+    })
+    .await;
+}
+
 fn too_slow(limit: BodyLimit) -> Refusal {
     Refusal::bad_request("body_too_slow")
         .with_status(StatusCode::REQUEST_TIMEOUT)

@@ -94,8 +94,9 @@ impl<G: Guard> Guard for Renewing<G> {
         self.guard.holder_policy(internal)
     }
 
+    // The adapter must be able to wait for a form's body before it sends the redirect.
     fn is_restartable(&self) -> bool {
-        self.guard.is_restartable()
+        false
     }
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
