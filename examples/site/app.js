@@ -46,9 +46,11 @@ function noteItem(note, shares) {
   return element("li", { className: "note" }, text, ...own.map(shareRow), action("Share", () => share(note)));
 }
 
-function sessionItem({ id, current, created_at }) {
+function sessionItem({ id, current, created_at, user_agent, address }) {
   const end = current ? "This device" : action("End", () => call("DELETE", `/api/auth/sessions/${id}`));
-  return element("li", { className: "row" }, element("span", {}, `Since ${when(created_at)}`), end);
+  const system = user_agent?.match(/iPhone|iPad|Android|Windows|Mac|Linux(?!; Android)/)?.[0] ?? "A device";
+  const about = element("span", { title: user_agent ?? "" }, `${system} at ${address ?? "an unknown address"}, since ${when(created_at)}`);
+  return element("li", { className: "row" }, about, end);
 }
 
 async function showOwn() {

@@ -59,7 +59,7 @@ impl Accounts {
         ))
     }
 
-    /// Changes an account. Its tokens show that from their next refresh.
+    /// Changes an account. A guard that neither watches nor asks sees that from the next refresh.
     ///
     /// # Errors
     /// [`AccountError::NotFound`].
