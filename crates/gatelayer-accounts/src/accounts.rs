@@ -49,6 +49,8 @@ pub(crate) struct Shared {
     pub(crate) watcher: Mutex<Weak<Watcher>>,
     /// When sessions moved to where they are now. Any older ones there may have been ended since.
     pub(crate) sessions_since: Millis,
+    /// When the store was first used. The keys may have signed for another before that.
+    pub(crate) store_since: Millis,
     pub(crate) keys: AccountKeys,
     pub(crate) site: Site,
     pub(crate) settings: Settings,

@@ -1,11 +1,11 @@
 //! The watched guard, in the process that has the store and in one that has only a URL.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex};
 
 use gatelayer::accounts::remote::AuthClient;
-use gatelayer::accounts::{Access, Accounts, WatchedToken, collection};
+use gatelayer::accounts::{Access, Accounts, EntityLookup, WatchedToken, collection};
 use gatelayer::{Guard, Outcome, from_fn, permission};
 use http_body_util::BodyExt;
 use serde_json::json;
@@ -41,7 +41,7 @@ async fn watched_world(host: &Host, backend: &Backend) -> World {
 
 async fn each_kind_of_revocation_is_seen(host: &Host, backend: &Backend) {
     let world = watched_world(host, backend).await;
-    // Past the first minute, in which a new log vouches for no token.
+    // A new log vouches for no token of its own age.
     world.wait(600);
     let (app, rights) = (&world.app, json!({ "readMedia": true, "createShare": true }));
     let bystander = world.member("bystander", rights.clone()).await;
@@ -185,5 +185,62 @@ fn large_rights_narrow_too_and_a_trimmed_log_revives_no_token() {
         run_sql(&format!("sqlite://{}/0.db", folder.path().display()), trim).await;
         tokio::time::sleep(std::time::Duration::from_millis(600)).await;
         becomes(&world.app, "/media", &bob.access, 401).await;
+    });
+}
+
+#[test]
+fn a_share_that_is_revoked_while_it_is_ruled_on_stays_revoked() {
+    on_both(async |host| {
+        // The lookup runs after the share was read, and before the ruling is made.
+        let victim = Arc::new(Mutex::new(None::<(Accounts, String)>));
+        let shared = victim.clone();
+        let lookup = EntityLookup::new(async move |_| {
+            let victim = shared.lock().unwrap().take();
+            if let Some((accounts, creator)) = victim {
+                accounts.revoke_shares(&creator).await.unwrap();
+            }
+            Ok(Some("blog".into()))
+        });
+        let builder = Backend::Memory.builder().await.entity_lookup(lookup);
+        let world =
+            World::with(host, builder, |accounts| watched_routes(accounts.watched_access_token()))
+                .await;
+        let own = json!({ "entitiesFromCollection": ["blog"] });
+        let ann = world
+            .member(
+                "ann",
+                json!({ "createShare": true, "readMedia": true, "readableEntities": own }),
+            )
+            .await;
+        let rights =
+            json!({ "readMedia": true, "readableEntities": { "specificEntities": ["post"] } });
+        let (_, share) = world.share(&ann, json!({ "rights": rights })).await;
+        let guest = world.accounts.refresh(None, &[&share]).await.unwrap().access_token;
+        tokio::time::sleep(std::time::Duration::from_millis(300)).await;
+
+        *victim.lock().unwrap() = Some((world.accounts.clone(), ann.id));
+        world.app.get("/media").bearer(&guest).await.is(200);
+        becomes(&world.app, "/media", &guest, 401).await;
+    });
+}
+
+#[test]
+fn a_new_database_vouches_for_no_token_of_the_old_one() {
+    on_both(async |host| {
+        let (backend, keys) = (Backend::sqlite(), new_keys());
+        let mut worlds = Vec::new();
+        for _ in 0..2 {
+            let builder = backend.builder().await.keys(keys.clone());
+            worlds.push(
+                World::with(host, builder, |accounts| {
+                    watched_routes(accounts.watched_access_token())
+                })
+                .await,
+            );
+        }
+        let ann = worlds[0].member("ann", json!({ "readMedia": true })).await;
+        tokio::time::sleep(std::time::Duration::from_millis(300)).await;
+        worlds[0].app.get("/media").bearer(&ann.access).await.is(200);
+        worlds[1].app.get("/media").bearer(&ann.access).await.is(401);
     });
 }

@@ -37,6 +37,10 @@ async fn an_account_follows_the_stable_id_and_not_the_name(host: &Host, backend:
         second.id != first.id && !world.accounts.account(&second.id).await.unwrap().unwrap().admin
     );
 
+    // Else a process whose query lacks the ids would make her a second account, with no ban on it.
+    store.users.insert(User::new("ann", PasswordHash::plain("ann-password")));
+    world.app.post("/token").form("username=ann&password=ann-password").await.is(503);
+
     store.users.remove("ann");
     store.users.insert(user("anne", "2"));
     assert_eq!(log_in("anne").await.id, second.id);

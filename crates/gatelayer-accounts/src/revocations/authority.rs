@@ -145,7 +145,8 @@ impl Authority for Accounts {
                 .map(|page| page.complete_since)
                 .max()
                 .unwrap_or(Millis::MAX)
-                .max(self.0.sessions_since),
+                .max(self.0.sessions_since)
+                .max(self.0.store_since),
             revocations: pages
                 .into_iter()
                 .flat_map(|page| page.entries)
@@ -157,15 +158,19 @@ impl Authority for Accounts {
     async fn rule_on(&self, question: &Question) -> Result<Ruling, AccountError> {
         question.check()?;
         within(STORE_TIMEOUT, async {
+            // First: a share that is revoked between the two would else be live, and not depended on.
+            let depends_on = self.dependencies(question).await?;
             let (caller, reason, is_lasting) = match self.look_up(question, UnseenUsers::Fail).await
             {
                 Ok(live) => (Some(live.caller), "", live.is_complete),
                 Err(AccountError::InvalidToken(reason)) => (None, reason, true),
                 Err(failure) => return Err(failure),
             };
-            let depends_on =
-                if is_lasting { Some(self.dependencies(question).await?) } else { None };
-            Ok(Ruling { caller, reason: reason.into(), depends_on })
+            Ok(Ruling {
+                caller,
+                reason: reason.into(),
+                depends_on: is_lasting.then_some(depends_on),
+            })
         })
         .await
     }

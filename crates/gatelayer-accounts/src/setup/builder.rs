@@ -7,7 +7,7 @@ use gatelayer_guards::SameOrigin;
 use gatelayer_guards::jwt::JwtToken;
 use gatelayer_guards::password::Passwords;
 
-use super::store_agreement::{SessionPlace, record_keys, record_session_place};
+use super::store_agreement::{SessionPlace, record_first_use, record_keys, record_session_place};
 use super::{CookieRules, Site};
 use crate::accounts::{Settings, Shared};
 use crate::sessions::REFRESH_TYPE;
@@ -193,7 +193,7 @@ impl AccountsBuilder {
         settings.check()?;
         let site = Site::new(&self.public_url, &self.prefix, self.same_origin, self.cookies)?;
         let now = millis(settings.clock.unix_time());
-        // Keys that last may have signed tokens for a process whose memory is gone.
+        // Keys that last may have signed tokens for a store that is gone.
         let first_token = if self.keys.is_some() { now + CLOCK_SKEW } else { 0 };
         let keys = match (self.keys, &self.store, &self.sessions) {
             (Some(keys), ..) => keys,
@@ -205,7 +205,7 @@ impl AccountsBuilder {
             }
         };
         let (directory, sessions) = self.store.unwrap_or_else(|| {
-            let memory = Arc::new(MemoryStore::complete_since(first_token));
+            let memory = Arc::new(MemoryStore::default());
             (memory.clone(), memory)
         });
         let place = if self.sessions.is_some() { SessionPlace::Apart } else { SessionPlace::Store };
@@ -214,6 +214,7 @@ impl AccountsBuilder {
         let sessions = self.sessions.unwrap_or(sessions);
         sessions.prepare(now).await?;
         record_keys(&*directory, &sessions, &keys, self.replace_keys, now).await?;
+        let store_since = record_first_use(&*directory, first_token).await?;
         let sessions_since = record_session_place(&*directory, place, now).await?;
 
         let access_tokens = JwtToken::new(keys.access.clone())
@@ -237,6 +238,7 @@ impl AccountsBuilder {
             asset_turns: Default::default(),
             resolved_rights: rights_cache(),
             sessions_since,
+            store_since,
             keys,
             site,
             settings,

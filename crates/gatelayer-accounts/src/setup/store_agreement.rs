@@ -11,6 +11,7 @@ use crate::sessions::Ending;
 use crate::store::{Directory, DocumentKey, Millis, SessionStore, from_json, to_json};
 
 const KEYS: DocumentKey<'_> = DocumentKey { kind: "meta", name: "signing_keys" };
+const FIRST_USE: DocumentKey<'_> = DocumentKey { kind: "meta", name: "first_use" };
 const SESSIONS: DocumentKey<'_> = DocumentKey { kind: "meta", name: "sessions" };
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -83,6 +84,14 @@ pub(super) async fn record_keys(
         );
     }
     if recorded == ours { Ok(()) } else { write(directory, KEYS, &ours).await }
+}
+
+/// Gives the time that the first process recorded.
+pub(super) async fn record_first_use(
+    directory: &dyn Directory,
+    now: Millis,
+) -> Result<Millis, SetupError> {
+    read_or_add(directory, FIRST_USE, &now).await.map_err(unreachable)
 }
 
 /// Gives the time since when sessions have been kept at `place`.

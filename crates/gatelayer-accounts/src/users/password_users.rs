@@ -40,7 +40,7 @@ impl Accounts {
         let (directory, unchanged) = (&self.0.directory, AccountChange::new());
         let by_name = LoginKind::PASSWORD.login(user.subject())?;
         let Some(id) = user.attached().map(StableId::as_str) else {
-            return self.find_or_create(by_name, &unchanged).await;
+            return self.account_without_stable_id(by_name).await;
         };
         check_text("a user's stable id", id, MAX_NAME_BYTES).map_err(StoreError::new)?;
         let login = LoginKind::Password { stable_id: Some(id) }.login(user.subject())?;
@@ -59,6 +59,23 @@ impl Accounts {
             audit!("login_changed", account = account.id, kind = login.kind);
         }
         self.find_or_create(login, &unchanged).await
+    }
+
+    /// A second account for a user whose id is missing would have none of the first one's bans.
+    async fn account_without_stable_id(&self, login: LoginKey) -> Result<Account, AccountError> {
+        if let Some(known) = self.0.directory.account_by_login(&login).await? {
+            return Ok(known);
+        }
+        let has_id = |other: &Login| other.key == login.key && !other.issuer.is_empty();
+        let mut page = self.find(&login.key, None).await?;
+        while !page.accounts.iter().filter_map(password_login).any(has_id) {
+            let Some(next) = page.next else {
+                return self.find_or_create(login, &AccountChange::new()).await;
+            };
+            page = self.find(&login.key, Some(&next)).await?;
+        }
+        Err(StoreError::new("the user has no stable id, and the account of that name has one")
+            .into())
     }
 
     /// The account, if it is enabled here and in the password store that it may have come from.

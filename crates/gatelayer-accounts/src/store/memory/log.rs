@@ -14,10 +14,6 @@ pub(super) struct Log {
 }
 
 impl Log {
-    pub(super) fn complete_since(complete_since: Millis) -> Self {
-        Self { complete_since, ..Self::default() }
-    }
-
     pub(super) fn add(&mut self, entry: Revocation) {
         self.entries.push_back(entry);
     }

@@ -11,14 +11,8 @@ use self::log::Log;
 use super::{LoginKey, Millis, SessionRecord, ShareRecord};
 use crate::Account;
 
+#[derive(Default)]
 pub(crate) struct MemoryStore(Mutex<Tables>);
-
-impl MemoryStore {
-    /// It knows nothing of tokens that were made before that time.
-    pub(crate) fn complete_since(time: Millis) -> Self {
-        Self(Mutex::new(Tables { log: Log::complete_since(time), ..Tables::default() }))
-    }
-}
 
 #[derive(Default)]
 struct Tables {
