@@ -53,7 +53,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .entity_lookup(notes::author_lookup(notes.clone()))
         .build()
         .await?;
-    let auth = accounts.browser_routes().sign_in(SignIn::new().mailer(Terminal).site_name("Notes"))?;
+    let auth =
+        accounts.browser_routes().sign_in(SignIn::new().mailer(Terminal).site_name("Notes"))?;
 
     let app = Router::new()
         .route("/", get(Html(include_str!("index.html"))))

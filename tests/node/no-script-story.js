@@ -53,6 +53,11 @@ await withChromium(async (newPage) => {
     assert.equal(page.url(), site + path);
   }
 
+  await letTheAccessCookieExpire();
+  await page.goto(`data:text/html,<a href="${site}/notes">From another site</a>`);
+  await page.getByRole("link").click();
+  await sees("Hello, a member");
+
   await page.getByLabel("Text").fill("bread & olives");
   await page.getByLabel("File").setInputFiles({ name: "a.bin", mimeType: "image/png", buffer: Buffer.alloc(8 << 20) });
   await letTheAccessCookieExpire();

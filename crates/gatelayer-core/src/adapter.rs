@@ -16,10 +16,10 @@ use std::task::{Context, Poll, Waker};
 use bytes::Bytes;
 use http::{Method, StatusCode, Version};
 
-use crate::body::discard;
 pub use crate::body::{Body, BrokenBody};
 use crate::exchange::Exchange;
 pub use crate::head::{Extensions, Head, Headers, ParamError, only_param};
+use crate::internal::discard_body;
 use crate::pass::{Anonymous, Caller, PassExtras};
 pub use crate::pass::{Pass, ResponseHeaders};
 use crate::refusal::Challenges;
@@ -62,13 +62,14 @@ pub fn decide<'a>(
             let (mut check, mut deadline) = (pin!(guard.check(&request)), None);
             poll_fn(|cx| exchange.serve(check.as_mut(), body, &mut deadline, cx)).await
         };
-        if let Some(seldom) = exchange.seldom_if_made() {
-            seldom.body.give_back(body);
-        }
         let decision = conclude(request.unless_misjudged(look, verdict), &request);
         if matches!(&decision, Decision::Respond(sent) if sent.status() == StatusCode::TEMPORARY_REDIRECT)
         {
-            Box::pin(discard(body)).await;
+            let (mut discard, mut deadline) = (pin!(discard_body(&request)), None);
+            drop(poll_fn(|cx| exchange.serve(discard.as_mut(), body, &mut deadline, cx)).await);
+        }
+        if let Some(seldom) = exchange.seldom_if_made() {
+            seldom.body.give_back(body);
         }
         decision
     }

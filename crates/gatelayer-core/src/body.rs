@@ -76,6 +76,8 @@ pub(crate) struct BodySlot(Mutex<State>);
 #[derive(Default)]
 struct State {
     partial: Vec<u8>,
+    /// How much was dropped, once nothing is kept.
+    discarded: Option<usize>,
     ended: Option<Result<Bytes, Refusal>>,
     wanted: Option<BodyLimit>,
     waiting: Vec<Waker>,
@@ -99,6 +101,14 @@ impl BodySlot {
             Poll::Pending
         })
         .await
+    }
+
+    /// A connection that is closed with data unread is reset. A browser or a proxy that is still
+    /// uploading then never sees the response.
+    pub(crate) async fn discard(&self) -> Result<(), Refusal> {
+        const LIMIT: BodyLimit = BodyLimit::bytes(1 << 30).within(Duration::from_secs(120));
+        lock(&self.0).discarded.get_or_insert(0);
+        self.read(LIMIT).await.map(drop)
     }
 
     pub(crate) fn give_back(&self, body: &mut impl Body) {
@@ -136,36 +146,19 @@ impl State {
     fn fill(&mut self, body: &mut impl Body, limit: BodyLimit, cx: &mut Context<'_>) -> Poll<()> {
         while self.ended.is_none() && self.partial.len() <= limit.bytes {
             match std::task::ready!(body.poll_chunk(cx)) {
-                Some(Ok(chunk)) => self.partial.extend_from_slice(&chunk),
+                Some(Ok(chunk)) => match &mut self.discarded {
+                    None => self.partial.extend_from_slice(&chunk),
+                    Some(length) => {
+                        *length += chunk.len();
+                        self.ended = limit.admit(*length).err().map(Err);
+                    }
+                },
                 Some(Err(_)) => self.ended = Some(Err(broken())),
                 None => self.ended = Some(Ok(std::mem::take(&mut self.partial).into())),
             }
         }
         Poll::Ready(())
     }
-}
-
-/// A connection that is closed with data unread is reset. A browser or a proxy that is still uploading
-/// then never sees the redirect that asks it to send the body elsewhere.
-pub(crate) async fn discard<B: Body>(body: &mut B) {
-    const LIMIT: BodyLimit = BodyLimit::bytes(1 << 30).within(Duration::from_secs(120));
-    let (mut left, mut deadline) = (LIMIT.bytes, None);
-    poll_fn(|cx| {
-        while left > 0 {
-            match body.poll_chunk(cx) {
-                Poll::Ready(Some(Ok(chunk))) => left = left.saturating_sub(chunk.len()),
-                Poll::Ready(_) => break,
-                Poll::Pending => {
-                    return deadline
-                        .get_or_insert_with(|| Box::pin(B::sleep(LIMIT.time)))
-                        .as_mut()
-                        .poll(cx);
-                }
-            }
-        }
-        Poll::Ready(())
-    })
-    .await;
 }
 
 fn too_slow(limit: BodyLimit) -> Refusal {

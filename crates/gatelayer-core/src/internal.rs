@@ -42,6 +42,11 @@ pub fn stand_in<'a>(request: &Request<'a>) -> Option<&'a Identity> {
     request.stand_in()
 }
 
+/// Reads the body to its end and keeps none of it. Only for a request that will reach no handler.
+pub async fn discard_body(request: &Request<'_>) -> Result<(), Refusal> {
+    request.exchange.seldom().body.discard().await
+}
+
 /// For a path that a mounted guard neither answers nor refuses.
 pub fn not_found() -> Refusal {
     Refusal::bad_request("not_found").with_status(StatusCode::NOT_FOUND).with_code("not_found")

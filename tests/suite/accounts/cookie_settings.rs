@@ -49,6 +49,9 @@ fn a_prefix_and_a_domain_hold_on_every_route() {
                 shapes(&browser.send(world.auth("POST", "/login").form(FORM)).await),
                 expected
             );
+            // One from before the domain is cleared first.
+            let of_host = (prefix == "id_").then(|| "id_access Secure Path=/".to_owned());
+            let expected: Vec<_> = of_host.into_iter().chain(expected).collect();
             assert_eq!(shapes(&browser.send(world.auth("POST", "/refresh")).await), expected);
             browser.send(world.app.get("/private")).await.is(200);
             let token = browser.cookie(&format!("{prefix}access")).unwrap();
@@ -61,7 +64,10 @@ fn a_prefix_and_a_domain_hold_on_every_route() {
                 .await
                 .is(200);
 
-            assert_eq!(shapes(&browser.send(world.auth("POST", "/logout")).await)[..2], expected);
+            assert_eq!(
+                shapes(&browser.send(world.auth("POST", "/logout")).await)[..expected.len()],
+                expected
+            );
             assert_eq!(browser.cookie_count(), 0);
             world.app.get("/live").bearer(&token).await.is(401);
         }
@@ -120,7 +126,9 @@ fn forms_return_only_to_this_site_and_trusted_origins() {
             );
         }
         assert_eq!(world.auth("POST", "/login").form(FORM).navigating().await.leads(303), "/id");
-        world.auth("POST", "/login").form(FORM).await.is(200);
+        let java = "text/html, image/gif, image/jpeg, */*; q=0.2";
+        world.auth("POST", "/login").form(FORM).header("accept", java).await.is(200);
+        world.auth("POST", "/logout").header("accept", java).await.is(204);
         world.auth("POST", "/logout").json(json!({ "return_to": "/a" })).await.is(204);
 
         let wrong = world.auth("POST", "/login").form("username=ann&password=x").navigating();

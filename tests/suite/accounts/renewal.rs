@@ -1,5 +1,8 @@
 //! Renewing by redirects, step by step. `no_script` has a real browser do it.
 
+use std::time::Duration;
+
+use futures_util::StreamExt;
 use gatelayer::accounts::{Accounts, Renewal};
 use gatelayer::{Guard, SameOrigin, permission};
 use serde_json::json;
@@ -102,7 +105,7 @@ fn a_dead_session_ends_on_the_sign_in_page_or_as_anonymous() {
         site.open("/home").await.anonymous();
         site.follow("/page").await.allowed_as(&site.ann.id);
         // Now the guard knows that this browser is worth asking.
-        let kept = ["refresh", "signed_in"]
+        let kept = ["refresh", "__Host-gatelayer_signed_in"]
             .map(|name| format!("{name}={}", site.browser.cookie(name).unwrap()));
         site.world.app.get("/home").navigating().header("cookie", kept.join("; ")).await.is(307);
         site.world.wait(1_000);
@@ -192,5 +195,32 @@ fn a_renewal_that_cannot_work_is_an_error_and_strangers_are_throttled() {
                 .contains("Wait 1 minute")
         );
         site.follow("/page").await.allowed_as(&site.ann.id);
+    });
+}
+
+#[test]
+fn a_request_that_may_lose_its_reply_rotates_nothing() {
+    on_both(async |host| {
+        let site = Site::new(host, None).await;
+        let (app, cookie) = (&site.world.app, format!("refresh={}", site.ann.refresh));
+        for (route, status) in [("/api/auth/renew", 403), ("/api/auth/signin", 302)] {
+            let from = |origin| {
+                app.get(&format!("{route}?return_to=/a"))
+                    .header("cookie", &cookie)
+                    .header("sec-fetch-site", origin)
+            };
+            from("same-site").header("sec-fetch-mode", "no-cors").await.is(status);
+            let page = from("cross-site").navigating().await.is(200);
+            assert!(page.text.contains(&format!("0; url={route}?return_to=%2Fa&amp;")), "{page:?}");
+        }
+        let upload = app.post("/api/auth/renew?return_to=/a").header("cookie", &cookie);
+        let endless =
+            futures_util::stream::iter(["text=".into()]).chain(futures_util::stream::pending());
+        upload.stream(endless).hang_up_at(tokio::time::sleep(Duration::from_millis(300))).await;
+        tokio::time::sleep(Duration::from_millis(300)).await;
+
+        site.world.wait(60);
+        let too_long = format!("/api/auth/renew?return_to=/{}", "%C3%A9".repeat(700));
+        assert_eq!(site.open(&too_long).await.leads(307), "/");
     });
 }

@@ -9,7 +9,7 @@ use crate::ids::new_secret;
 use crate::setup::{CookieRules, Reach};
 
 /// Says that the browser was signed in. The refresh cookie would, but pages do not get it.
-const HINT: &str = "signed_in";
+const HINT: &str = "gatelayer_signed_in";
 /// The longest that browsers keep a cookie.
 const HINT_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
 
@@ -25,15 +25,15 @@ pub(super) fn is_pass(query_pair: &str) -> bool {
 
 impl CookieRules {
     pub(super) fn has_hint(&self, request: &Request<'_>) -> bool {
-        request.cookie_values(&self.name(HINT)).next().is_some()
+        request.cookie_values(&self.of_this_host(HINT).name("")).next().is_some()
     }
 
     pub(super) fn set_hint(&self) -> Option<HeaderValue> {
-        self.header((HINT, "1"), Reach::Host, HINT_LIFETIME)
+        self.of_this_host(HINT).header(("", "1"), Reach::Host, HINT_LIFETIME)
     }
 
     pub(super) fn clear_hint(&self) -> Option<HeaderValue> {
-        self.header((HINT, ""), Reach::Host, Duration::ZERO)
+        self.of_this_host(HINT).header(("", ""), Reach::Host, Duration::ZERO)
     }
 
     /// The query's pair, and the cookie. Each has a name of its own, so that two tabs can post at once.
@@ -53,7 +53,12 @@ impl CookieRules {
     }
 
     fn of_pass(&self, secret: &str) -> Self {
+        self.of_this_host(&format!("{PASS}_{secret}"))
+    }
+
+    /// The rules for one cookie that no sibling host can plant, and that we can therefore clear.
+    fn of_this_host(&self, name: &str) -> Self {
         let only_this_host = if self.secure { "__Host-" } else { "" };
-        Self { prefix: format!("{only_this_host}{PASS}_{secret}"), ..self.clone() }
+        Self { prefix: format!("{only_this_host}{name}"), ..self.clone() }
     }
 }

@@ -48,6 +48,15 @@ impl<'a> Jar<'a> {
         self.set(name, "", Duration::ZERO)
     }
 
+    /// A browser may hold an access cookie from before there was a domain, which ours does not replace.
+    pub(super) fn clear_access_of_host(mut self, sent: &[&str]) -> Self {
+        let rules = &self.accounts.0.site.cookies;
+        if rules.domain.is_some() && !sent.is_empty() {
+            self.changes.extend(rules.header((ACCESS_COOKIE, ""), Reach::Host, Duration::ZERO));
+        }
+        self
+    }
+
     pub(super) fn clear_session(self) -> Self {
         self.clear(ACCESS_COOKIE).clear(REFRESH_COOKIE).clear(SHARES_COOKIE)
     }
@@ -104,14 +113,15 @@ impl Jar<'_> {
         let (accounts, rules) = (self.accounts, &self.accounts.0.site.cookies);
         let held =
             accounts.held_shares(&browser.values_of(&rules.name(SHARES_COOKIE)), &[]).await?;
+        let jar = self.clear_access_of_host(&browser.values_of(&rules.name(ACCESS_COOKIE)));
         let start = Start {
             shares: &held.shares,
-            room: self.room_for_tokens(),
+            room: jar.room_for_tokens(),
             replaced: &browser.values_of(&rules.name(REFRESH_COOKIE)),
             ..Start::by(way, browser)
         };
         let refreshed = accounts.begin(account, start).await?;
-        let jar = self.set_tokens(&refreshed);
+        let jar = jar.set_tokens(&refreshed);
         Ok((refreshed, jar))
     }
 }

@@ -12,12 +12,11 @@ use crate::setup::Site;
 pub(crate) fn is_navigation(request: &Request<'_>) -> bool {
     match request.header_values("sec-fetch-mode").next() {
         Some(mode) => mode == b"navigate",
-        None => asks_for_html(request),
+        // Java's client asks for `text/html` too.
+        None => request
+            .header_values("accept")
+            .any(|types| types.starts_with(b"text/html,application/xhtml+xml")),
     }
-}
-
-pub(crate) fn asks_for_html(request: &Request<'_>) -> bool {
-    request.header_values("accept").any(|accept| accept.starts_with(b"text/html"))
 }
 
 pub(crate) fn see_other(location: &str) -> Response {

@@ -78,6 +78,8 @@ pub(super) async fn refresh_cookies<'a>(
     if presented.is_none() && held.shares.is_empty() {
         return held.failure.map_or(Ok((Err(refusal), jar)), |failure| Err(failure.into()));
     }
+    let jar =
+        jar.clear_access_of_host(&accounts.cookies_in(request, ACCESS_COOKIE).unwrap_or_default());
     let refreshed = accounts.renew(presented, &held.shares, jar.room_for_tokens()).await?;
     let jar = jar.set_tokens(&refreshed);
     Ok((Ok(refreshed), jar))
@@ -101,5 +103,7 @@ pub(super) async fn logout(accounts: &Accounts, Call { request, limit, .. }: Cal
     accounts.end_sessions_of(&tokens).await?;
     shown.into_iter().try_for_each(|tokens| tokens.map(drop))?;
     let onwards = way_back(&accounts.0.site, request, &request.body(limit).await?);
-    Ok(Jar::new(accounts).clear_session().onto(onwards.unwrap_or_else(no_content)))
+    let jar =
+        Jar::new(accounts).clear_access_of_host(&accounts.cookies_in(request, ACCESS_COOKIE)?);
+    Ok(jar.clear_session().onto(onwards.unwrap_or_else(no_content)))
 }

@@ -43,8 +43,7 @@ impl Site {
         })?;
         let (host, origin) =
             (url.host_str().unwrap_or_default(), url.origin().ascii_serialization());
-        // Browsers never look these names up, so unlike a server they know them to be loopback.
-        let is_loopback = host.ends_with(".localhost") || is_loopback(Some(host));
+        let is_loopback = is_local_to_browsers(host);
         if url.scheme() == "http" && !is_loopback {
             tracing::warn!(
                 target: "gatelayer",
@@ -104,9 +103,17 @@ impl Site {
     pub(crate) fn shares_access_with(&self, destination: &str) -> bool {
         let Ok(url) = Url::parse(destination) else { return true };
         let host = url.host_str().unwrap_or_default();
+        if self.cookies.secure && url.scheme() == "http" && !is_local_to_browsers(host) {
+            return false;
+        }
         host == self.host
             || self.cookies.domain.as_ref().is_some_and(|domain| is_within(host, domain))
     }
+}
+
+/// Browsers never look up names under `.localhost`, so unlike a server they know them to be loopback.
+fn is_local_to_browsers(host: &str) -> bool {
+    host.ends_with(".localhost") || is_loopback(Some(host))
 }
 
 fn is_web_address(url: &Url) -> bool {

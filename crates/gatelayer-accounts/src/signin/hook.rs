@@ -91,11 +91,10 @@ impl Routes {
         name: Option<String>,
     ) -> Result<Account, Refusal> {
         let known = arrival.account.clone();
-        // Else a hook that sets `disabled(false)` for new accounts would lift a ban.
         if known.as_ref().is_some_and(|account| account.disabled) {
             return Err(AccountError::Disabled.into());
         }
-        let change = self.ask_hook(arrival).await?;
+        let mut change = self.ask_hook(arrival).await?;
         let account = match known {
             Some(account) => account,
             None => {
@@ -104,6 +103,8 @@ impl Routes {
                 self.accounts.find_or_create(login, &start).await?
             }
         };
+        // A ban may have come while the hook ran.
+        change.update.disabled.take_if(|disabled| !*disabled);
         let mut changed = account.clone();
         change.update.apply_to(&mut changed);
         if changed == account || account.disabled {

@@ -6,7 +6,6 @@ use http::{Method, StatusCode};
 
 use super::{FailurePage, Routes};
 use crate::html::page;
-use crate::routes::navigation::asks_for_html;
 
 impl Routes {
     /// A browser that navigated here gets a page in place of the problem document.
@@ -16,7 +15,9 @@ impl Routes {
         request: &Request<'_>,
         limit: BodyLimit,
     ) -> Refusal {
-        if !asks_for_html(request) || refusal.status() == StatusCode::METHOD_NOT_ALLOWED {
+        let wants_html =
+            request.header_values("accept").any(|types| types.starts_with(b"text/html"));
+        if !wants_html || refusal.status() == StatusCode::METHOD_NOT_ALLOWED {
             return refusal;
         }
         let (site, wanted) = (&self.accounts.0.site, self.wanted(&refusal, request, limit).await);
