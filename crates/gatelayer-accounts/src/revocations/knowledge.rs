@@ -1,12 +1,12 @@
 //! What a process has read of the log.
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use foldhash::HashMap;
 use gatelayer_core::Identity;
 
 use super::{News, OVERLAP};
-use crate::store::{Millis, Subject};
+use crate::store::{Millis, Subject, standing};
 use crate::tokens::{Basis, Grant};
 
 /// About 40 MB. Past it the older half goes, and tokens of that age are asked about.
@@ -97,17 +97,13 @@ impl Knowledge {
             return Finding::SessionEnded;
         }
         let Basis::Minted(basis) = &grant.basis else { return Finding::InDoubt };
-        let agrees = |subject, name, state: &str| {
-            self.find(subject, name).is_none_or(|held| *held.state == *state)
+        let (Some(role), Some((admin, role_state))) = (who.roles().next(), Basis::parts(basis))
+        else {
+            return Finding::InDoubt;
         };
-        let is_untouched = who
-            .roles()
-            .next()
-            .zip(Basis::states(basis, who.roles().next().unwrap_or_default()))
-            .is_some_and(|(role, (standing, role_state))| {
-                agrees(Subject::Account, who.subject(), &standing)
-                    && agrees(Subject::Role, role, role_state)
-            });
+        let account = self.find(Subject::Account, who.subject());
+        let is_untouched = account.is_none_or(|held| *held.state == standing(false, admin, role))
+            && self.find(Subject::Role, role).is_none_or(|held| *held.state == *role_state);
         // What a share depends on is not in the token.
         let tells_all = grant.share_ids.is_empty() && grant.rights.is_some();
         let is_covered =

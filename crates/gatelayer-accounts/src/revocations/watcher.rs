@@ -70,22 +70,28 @@ impl Watcher {
         }
     }
 
-    /// Whether the token was found untouched, and nothing has been revoked since.
+    /// Whether the token is as good as it says, as far as can be told without asking.
     #[inline]
     pub(crate) fn vouches_for(&self, who: &Identity) -> bool {
         self.is_current()
-            && Grant::of(who)
-                .is_some_and(|grant| grant.memo.0.load(Relaxed) == self.version.load(Relaxed))
+            && Grant::of(who).is_some_and(|grant| {
+                grant.memo.0.load(Relaxed) == self.version.load(Relaxed)
+                    || self.finds_untouched(who, grant)
+            })
+    }
+
+    #[inline(never)]
+    fn finds_untouched(&self, who: &Identity, grant: &Grant) -> bool {
+        let Some((Finding::Untouched, version)) = self.judge(who, grant) else { return false };
+        grant.memo.0.store(version, Relaxed);
+        true
     }
 
     /// `who`, with the role and the rights that they have now.
     pub(crate) async fn update(self: &Arc<Self>, who: Identity) -> Result<Identity, AccountError> {
         let grant = Grant::of(&who).ok_or(AccountError::InvalidToken("token_malformed"))?;
         let standing = match self.judge(&who, grant) {
-            Some((Finding::Untouched, version)) => {
-                grant.memo.0.store(version, Relaxed);
-                return Ok(who);
-            }
+            Some((Finding::Untouched, _)) => return Ok(who),
             Some((Finding::SessionEnded, _)) => {
                 return Err(AccountError::InvalidToken("session_ended"));
             }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::revocations::Memo;
 use crate::roles::role_state;
 use crate::shares::SHORT_ID_LENGTH;
-use crate::store::{Millis, Stored, standing};
+use crate::store::{Millis, Stored};
 use crate::time::millis;
 use crate::{Account, Rights};
 
@@ -68,10 +68,9 @@ impl Basis {
         })
     }
 
-    /// The states of the account and of its role.
-    pub(crate) fn states<'a>(claim: &'a str, role: &str) -> Option<(String, &'a str)> {
-        let (admin, role_state) = claim.split_at_checked(1)?;
-        Some((standing(false, admin == "1", role), role_state))
+    /// Whether the account was an admin, and the state of its role.
+    pub(crate) fn parts(claim: &str) -> Option<(bool, &str)> {
+        claim.split_at_checked(1).map(|(admin, role_state)| (admin == "1", role_state))
     }
 }
 
