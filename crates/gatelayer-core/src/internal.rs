@@ -22,6 +22,11 @@ pub use crate::sync::{BoxFuture, boxed_in_place, lock};
 pub use crate::unknown_permissions::with_unknown_permissions;
 use crate::{Demand, Identity, Refusal, Request, Scheme};
 
+/// Noted of a form post that came from this origin, and that we sent to another and back. The
+/// browser calls it cross-origin from then on.
+#[derive(Clone, Debug)]
+pub struct SentBack;
+
 /// The tree inside a demand.
 pub fn node_of(demand: Demand) -> Node {
     demand.0

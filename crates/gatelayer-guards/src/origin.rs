@@ -1,5 +1,5 @@
+use gatelayer_core::internal::SentBack;
 use gatelayer_core::{Demand, Guard, Outcome, Refusal, Request, SetupError, Verdict};
-use gatelayer_support::redirects::SentBack;
 use http::{Method, Uri};
 
 /// Refuses state-changing requests and WebSocket upgrades that a browser sends for another site,

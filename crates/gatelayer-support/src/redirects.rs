@@ -3,11 +3,6 @@
 /// As JSON, a `return_to` goes into a cookie for each sign-in under way.
 pub const MAX_RETURN_TO: usize = 512;
 
-/// Noted of a form post that came from this origin, and that we sent to another and back. The
-/// browser calls it cross-origin from then on.
-#[derive(Clone, Debug)]
-pub struct SentBack;
-
 /// `return_to` if it is a path on this site, else `/`.
 pub fn local_path(return_to: Option<&str>) -> &str {
     return_to.filter(|path| is_local(path) && fits(path, MAX_RETURN_TO)).unwrap_or("/")

@@ -1,8 +1,7 @@
 use std::sync::Arc;
 
-use gatelayer_core::internal::{HolderPolicy, Internal};
+use gatelayer_core::internal::{HolderPolicy, Internal, SentBack};
 use gatelayer_core::{Demand, Guard, Refusal, RefusalKind, Request, Verdict};
-use gatelayer_support::redirects::SentBack;
 use http::header::SET_COOKIE;
 use http::{HeaderValue, Method};
 
