@@ -25,21 +25,21 @@ pub(super) fn is_pass(query_pair: &str) -> bool {
 
 impl CookieRules {
     pub(super) fn has_hint(&self, request: &Request<'_>) -> bool {
-        request.cookie_values(&self.of_this_host(HINT).name("")).next().is_some()
+        request.cookie_values(&self.host_name(HINT)).next().is_some()
     }
 
     pub(super) fn set_hint(&self) -> Option<HeaderValue> {
-        self.of_this_host(HINT).header(("", "1"), Reach::Host, HINT_LIFETIME)
+        self.header(&self.host_name(HINT), "1", Reach::Host, HINT_LIFETIME)
     }
 
     pub(super) fn clear_hint(&self) -> Option<HeaderValue> {
-        self.of_this_host(HINT).header(("", ""), Reach::Host, Duration::ZERO)
+        self.header(&self.host_name(HINT), "", Reach::Host, Duration::ZERO)
     }
 
     /// The query's pair, and the cookie. Each has a name of its own, so that two tabs can post at once.
     pub(super) fn new_pass(&self) -> Result<(String, Option<HeaderValue>), StoreError> {
         let secret = new_secret()?;
-        let cookie = self.of_pass(&secret).header(("", "1"), Reach::Host, PASS_LIFETIME);
+        let cookie = self.header(&self.pass_name(&secret), "1", Reach::Host, PASS_LIFETIME);
         Ok((format!("{PASS}={secret}"), cookie))
     }
 
@@ -47,18 +47,17 @@ impl CookieRules {
     pub(super) fn take_pass(&self, request: &Request<'_>) -> Option<HeaderValue> {
         let secret = request.query_param(PASS).ok()??;
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-        let rules = secret.bytes().all(is_plain).then(|| self.of_pass(&secret))?;
-        request.cookie_values(&rules.name("")).next()?;
-        rules.header(("", ""), Reach::Host, Duration::ZERO)
+        let name = secret.bytes().all(is_plain).then(|| self.pass_name(&secret))?;
+        request.cookie_values(&name).next()?;
+        self.header(&name, "", Reach::Host, Duration::ZERO)
     }
 
-    fn of_pass(&self, secret: &str) -> Self {
-        self.of_this_host(&format!("{PASS}_{secret}"))
+    fn pass_name(&self, secret: &str) -> String {
+        self.host_name(&format!("{PASS}_{secret}"))
     }
 
-    /// The rules for one cookie that no sibling host can plant, and that we can therefore clear.
-    fn of_this_host(&self, name: &str) -> Self {
-        let only_this_host = if self.secure { "__Host-" } else { "" };
-        Self { prefix: format!("{only_this_host}{name}"), ..self.clone() }
+    /// The name of a cookie that no sibling host can plant, and that we can therefore clear.
+    fn host_name(&self, plain: &str) -> String {
+        format!("{}{plain}", if self.secure { "__Host-" } else { "" })
     }
 }

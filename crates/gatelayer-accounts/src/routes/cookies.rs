@@ -40,7 +40,8 @@ impl<'a> Jar<'a> {
 
     pub(crate) fn set(mut self, name: &str, value: &str, lifetime: Duration) -> Self {
         let reach = if name == ACCESS_COOKIE { Reach::Domain } else { Reach::Routes };
-        self.changes.extend(self.accounts.0.site.cookies.header((name, value), reach, lifetime));
+        let rules = &self.accounts.0.site.cookies;
+        self.changes.extend(rules.header(&rules.name(name), value, reach, lifetime));
         self
     }
 
@@ -52,7 +53,12 @@ impl<'a> Jar<'a> {
     pub(super) fn clear_access_of_host(mut self, sent: &[&str]) -> Self {
         let rules = &self.accounts.0.site.cookies;
         if rules.domain.is_some() && !sent.is_empty() {
-            self.changes.extend(rules.header((ACCESS_COOKIE, ""), Reach::Host, Duration::ZERO));
+            self.changes.extend(rules.header(
+                &rules.name(ACCESS_COOKIE),
+                "",
+                Reach::Host,
+                Duration::ZERO,
+            ));
         }
         self
     }

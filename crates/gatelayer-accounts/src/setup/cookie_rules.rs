@@ -53,13 +53,15 @@ impl CookieRules {
         format!("{}{plain}", self.prefix)
     }
 
+    /// `name` is whole, with any prefix.
     pub(crate) fn header(
         &self,
-        (plain_name, value): (&str, &str),
+        name: &str,
+        value: &str,
         reach: Reach,
         lifetime: Duration,
     ) -> Option<HeaderValue> {
-        let mut cookie = Cookie::build((self.name(plain_name), value))
+        let mut cookie = Cookie::build((name, value))
             .path("/")
             .http_only(true)
             .same_site(SameSite::Lax)
