@@ -10,7 +10,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::revocation::{assert_stream_ends, becomes, watched_routes};
-use super::server::start;
+use super::server::{start, start_at};
 use super::world::*;
 use crate::harness::*;
 
@@ -74,13 +74,6 @@ impl Cluster {
         self.everywhere(&member.access, 200).await;
         member
     }
-}
-
-fn start_at(folder: &TempDir, port: u16, args: &str) -> (Process, Client) {
-    let mut serve = command(folder, &format!("serve --listen 127.0.0.1:{port} {args}"));
-    let process = Process::start(serve.env("GATELAYER_SERVICE_KEY", SERVICE_KEY));
-    let client = Client::new(process.address, Default::default());
-    (process, client)
 }
 
 fn start_service(host: &Host, server_port: u16) -> Process {

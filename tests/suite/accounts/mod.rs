@@ -15,7 +15,7 @@ mod remote;
 mod renewal;
 mod revocation;
 mod routes;
-pub(crate) mod server;
+mod server;
 mod sessions;
 mod shares;
 mod sign_out;

@@ -13,8 +13,12 @@ use tempfile::TempDir;
 use super::world::*;
 use crate::harness::*;
 
-pub(crate) fn start(folder: &TempDir, args: &str) -> (Process, Client) {
-    let mut serve = command(folder, &format!("serve --listen 127.0.0.1:0 {args}"));
+pub(super) fn start(folder: &TempDir, args: &str) -> (Process, Client) {
+    start_at(folder, 0, args)
+}
+
+pub(super) fn start_at(folder: &TempDir, port: u16, args: &str) -> (Process, Client) {
+    let mut serve = command(folder, &format!("serve --listen 127.0.0.1:{port} {args}"));
     let process = Process::start(serve.env("GATELAYER_SERVICE_KEY", SERVICE_KEY));
     let client = Client::new(process.address, Default::default());
     (process, client)

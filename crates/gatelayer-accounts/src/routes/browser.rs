@@ -7,7 +7,7 @@ use gatelayer_support::posted::LOGIN_BODY;
 use gatelayer_support::redirects::MAX_RETURN_TO;
 
 use super::browser_calls::ROUTES;
-use super::manual::demand_under;
+use super::manual::{Needs, demand_under};
 use super::navigation::as_page;
 use super::rate_limit::RateLimit;
 use super::renew::{RENEW, SIGN_IN};
@@ -100,7 +100,7 @@ impl BrowserRoutes {
         if let Some(sign_in) = &self.sign_in {
             return sign_in.for_people(refusal, request, self.limit).await;
         }
-        as_page(refusal, &self.accounts.0.site, "Sign-in failed", request)
+        as_page(refusal, &self.accounts.0.site, request)
     }
 
     async fn answer(&self, request: &Request<'_>) -> Answer {
@@ -142,10 +142,9 @@ impl Guard for BrowserRoutes {
 
     fn demand(&self) -> Demand {
         let token = self.accounts.access_token().demand();
-        let outlines = ROUTES.iter().map(|route| route.outline(|needs| needs.given(&token)));
-        let renewing = RENEW.iter().chain(SIGN_IN);
-        let outlines =
-            outlines.chain(renewing.map(|route| route.outline(|needs| needs.given(&token))));
+        let demand = |needs: Needs| needs.given(&token);
+        let renewing = RENEW.iter().chain(SIGN_IN).map(|route| route.outline(demand));
+        let outlines = ROUTES.iter().map(|route| route.outline(demand)).chain(renewing);
         #[cfg(feature = "signin")]
         let outlines = outlines.chain(self.sign_in.iter().flat_map(|sign_in| sign_in.outlines()));
         demand_under(&self.accounts.0.site.prefix, outlines)

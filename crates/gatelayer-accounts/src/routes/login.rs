@@ -113,10 +113,6 @@ impl Guard for PasswordLogin {
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let answer = audited_as(request.client_address(), self.answer(request)).await;
-        answered(
-            answer.map_err(|refusal| {
-                as_page(refusal, &self.accounts.0.site, "Sign-in failed", request)
-            }),
-        )
+        answered(answer.map_err(|refusal| as_page(refusal, &self.accounts.0.site, request)))
     }
 }

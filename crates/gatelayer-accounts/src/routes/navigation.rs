@@ -62,12 +62,7 @@ pub(super) fn way_back(site: &Site, request: &Request<'_>, body: &[u8]) -> Optio
 }
 
 /// A page in place of the problem document, where no `Pages` are set.
-pub(super) fn as_page(
-    refusal: Refusal,
-    site: &Site,
-    title: &str,
-    request: &Request<'_>,
-) -> Refusal {
+pub(super) fn as_page(refusal: Refusal, site: &Site, request: &Request<'_>) -> Refusal {
     if !is_navigation(request) || refusal.status() == StatusCode::METHOD_NOT_ALLOWED {
         return refusal;
     }
@@ -77,6 +72,6 @@ pub(super) fn as_page(
     });
     let content =
         failure_content(detail, refusal.code(), refusal.retry_after(), &site.referrer_of(request));
-    let response = page(refusal.status(), layout(&site.host, title, &content));
+    let response = page(refusal.status(), layout(&site.host, "Sign-in failed", &content));
     refusal.rendered_as(response)
 }
