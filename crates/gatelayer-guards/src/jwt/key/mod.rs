@@ -167,6 +167,15 @@ impl Key {
         hex::encode(&Sha256::digest(mark)[..16])
     }
 
+    /// A secret for another `purpose`, which is always the same and gives away neither this key nor
+    /// the secret of any other purpose. `None` unless this is an HMAC key.
+    pub fn derive_secret(&self, purpose: &str) -> Option<[u8; 32]> {
+        // No token's signing input has a space.
+        let label = format!("gatelayer derived secret: {purpose}");
+        let tag = self.algorithm.is_hmac().then(|| self.material.sign(label.as_bytes()))??;
+        tag.first_chunk().copied()
+    }
+
     /// Whether `signature` is this key's over `message`, in the form that JWS has for its algorithm.
     #[inline]
     #[must_use]
