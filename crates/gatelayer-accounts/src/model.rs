@@ -28,18 +28,31 @@ pub struct Account {
     pub logins: Vec<Login>,
 }
 
+impl Account {
+    pub(crate) fn has_address(&self) -> bool {
+        self.logins.iter().any(|login| login.kind == "email")
+    }
+}
+
 /// A way to log in to an [`Account`]. No two have the same kind, issuer and key.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Login {
     /// Its id, which is no credential.
     pub id: String,
-    /// `application`, `password`, `email` or `provider`.
+    /// `application`, `password`, `email`, `provider`, or `own` for a way of your own.
     pub kind: String,
-    /// The provider, or a password user's stable id. Else it is empty.
+    /// The provider, your own way's id, or a password user's stable id. Else it is empty.
     pub issuer: String,
     /// The identifier, name, address or provider's user id.
     pub key: String,
+}
+
+impl Login {
+    /// A user can neither add nor remove such a one.
+    pub(crate) fn is_the_applications(&self) -> bool {
+        matches!(&*self.kind, "application" | "password")
+    }
 }
 
 /// Changes to an [`Account`]. What is not set stays.
@@ -206,8 +219,10 @@ pub struct Session {
     pub created_at: u64,
     /// When it was last refreshed.
     pub last_used_at: u64,
-    /// How it signed in: `application`, `password`, `email`, or `provider:` and the provider's id.
+    /// How it signed in: `application`, `password`, `email`, `passkey`, or `provider:` or `own:` and an id.
     pub method: Option<String>,
+    /// The second factor that it used: `totp`, `recovery_code` or `passkey`.
+    pub second_factor: Option<String>,
     /// What the browser called itself then. It is the client's own text, so escape it.
     pub user_agent: Option<String>,
     /// Where it signed in from.
@@ -239,3 +254,45 @@ pub struct NewShare {
 }
 
 opaque_debug!(NewShare);
+
+/// A passkey of an account. Times are Unix seconds.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Passkey {
+    /// The credential's id, in base64url. It is no secret.
+    pub id: String,
+    /// What its owner calls it.
+    pub name: String,
+    /// When it was added.
+    pub created_at: u64,
+    /// When it last signed in.
+    pub last_used_at: Option<u64>,
+}
+
+/// An API key of an account. Times are Unix seconds.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct UserKey {
+    /// Its id, which is no credential.
+    pub id: String,
+    /// What its owner calls it.
+    pub name: String,
+    /// The most that it grants.
+    pub rights: Rights,
+    /// When it was made.
+    pub created_at: u64,
+    /// When it ends, if it does.
+    pub expires_at: Option<u64>,
+}
+
+/// An API key that was just made. It cannot be had again.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct NewUserKey {
+    /// For listing and revoking.
+    pub id: String,
+    /// For its owner.
+    pub key: String,
+}
+
+opaque_debug!(NewUserKey);

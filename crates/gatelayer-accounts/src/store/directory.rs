@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
-use super::{AccountUpdate, Millis, Revocation, RevocationLog, Stored, from_json, to_json};
+use super::{
+    AccountUpdate, CredentialStore, Millis, Revocation, RevocationLog, Stored, from_json, to_json,
+};
 use crate::error::MAX_NAME_BYTES;
 use crate::{Account, Login};
 
@@ -103,7 +105,7 @@ impl GroupRecord {
 
 #[async_trait]
 pub trait Directory:
-    AccountStore + DocumentStore + GroupStore + ShareStore + RevocationLog
+    AccountStore + CredentialStore + DocumentStore + GroupStore + ShareStore + RevocationLog
 {
     async fn sweep_directory(&self, now: Millis) -> Stored<u64>;
 }

@@ -3,6 +3,7 @@
 //! Each method is one atomic step. Times are Unix milliseconds and come from the caller, who also
 //! ignores records that have expired but are not yet removed.
 
+mod credentials;
 mod directory;
 mod log;
 mod memory;
@@ -11,6 +12,10 @@ mod sessions;
 
 use gatelayer_core::StoreError;
 
+pub use self::credentials::{
+    CredentialStore, FactorRecord, FactorStore, KeyRecord, KeyStore, LoginStore, PasskeyRecord,
+    PasskeyStore, PasswordRecord, PasswordStore, Sealed,
+};
 pub use self::directory::{
     AccountStore, Directory, DocumentKey, DocumentStore, GROUP, GroupRecord, GroupStore, LoginKey,
     ShareQuota, ShareRecord, ShareStore, bare_account,

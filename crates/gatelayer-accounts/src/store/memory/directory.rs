@@ -16,7 +16,8 @@ impl Directory for MemoryStore {
     async fn sweep_directory(&self, now: Millis) -> Stored<u64> {
         let mut tables = lock(&self.0);
         let documents = tables.documents.extract_if(.., |_, (_, until)| *until <= now).count();
-        Ok((tables.shares.sweep(|share| share.expires_at <= now) + documents) as u64)
+        let keys = tables.keys.sweep(|key| key.expires_at <= now);
+        Ok((tables.shares.sweep(|share| share.expires_at <= now) + documents + keys) as u64)
     }
 }
 
@@ -104,6 +105,7 @@ impl AccountStore for MemoryStore {
         account.logins.iter().for_each(|login| drop(tables.logins.remove(&LoginKey::of(login))));
         tables.members.values_mut().for_each(|members| _ = members.remove(id));
         tables.delete_shares(id, None, now);
+        tables.delete_credentials(id);
         tables.log.add(Revocation::end_of(Subject::Account, id, now));
         Ok(true)
     }

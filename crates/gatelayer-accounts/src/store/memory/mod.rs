@@ -1,5 +1,6 @@
 //! The store of accounts that are given none.
 
+mod credentials;
 mod directory;
 mod log;
 mod sessions;
@@ -7,8 +8,11 @@ mod sessions;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Mutex;
 
+use self::credentials::Factor;
 use self::log::Log;
-use super::{LoginKey, Millis, SessionRecord, ShareRecord};
+use super::{
+    KeyRecord, LoginKey, Millis, PasskeyRecord, PasswordRecord, SessionRecord, ShareRecord,
+};
 use crate::Account;
 
 #[derive(Default)]
@@ -18,6 +22,11 @@ pub(crate) struct MemoryStore(Mutex<Tables>);
 struct Tables {
     accounts: BTreeMap<String, Account>,
     logins: BTreeMap<LoginKey, String>,
+    passwords: HashMap<String, PasswordRecord>,
+    factors: HashMap<String, Factor>,
+    passkeys: Owned<PasskeyRecord>,
+    /// By their digests.
+    keys: Owned<KeyRecord>,
     documents: BTreeMap<(&'static str, String), (String, Millis)>,
     members: HashMap<String, BTreeSet<String>>,
     shares: Owned<ShareRecord>,

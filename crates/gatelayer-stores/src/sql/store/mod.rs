@@ -1,8 +1,12 @@
 mod accounts;
+mod api_keys;
 mod documents;
+mod factors;
 mod groups;
 mod log;
+mod logins;
 mod migrate;
+mod passkeys;
 mod sessions;
 mod shares;
 
@@ -127,6 +131,7 @@ impl SqlStore {
 impl Directory for SqlStore {
     async fn sweep_directory(&self, now: Millis) -> Stored<u64> {
         Ok(self.sweep("gatelayer_shares", "share_id", now).await?
+            + self.sweep("gatelayer_api_keys", "id", now).await?
             + self.sweep("gatelayer_documents", "kind, document_name", now).await?)
     }
 }
@@ -174,12 +179,16 @@ impl Fields {
         self.optional_text()?.ok_or_else(damaged)
     }
 
-    fn integer(&mut self) -> Stored<i64> {
-        if let Some((_, Cell::Integer(number))) = self.0.next() {
-            Ok(number)
-        } else {
-            Err(damaged())
+    fn optional_integer(&mut self) -> Stored<Option<i64>> {
+        match self.0.next() {
+            Some((_, Cell::Integer(number))) => Ok(Some(number)),
+            Some((_, Cell::Null)) => Ok(None),
+            _ => Err(damaged()),
         }
+    }
+
+    fn integer(&mut self) -> Stored<i64> {
+        self.optional_integer()?.ok_or_else(damaged)
     }
 }
 
