@@ -8,6 +8,7 @@ use gatelayer_guards::password::Passwords;
 
 use crate::assets::Turns;
 use crate::revocations::Watcher;
+use crate::sealing::Sealer;
 use crate::sessions::Unconfirmed;
 use crate::setup::Site;
 use crate::store::{Directory, Millis, RevocationLog, SessionStore};
@@ -52,6 +53,7 @@ pub(crate) struct Shared {
     /// When the store was first used. The keys may have signed for another before that.
     pub(crate) store_since: Millis,
     pub(crate) keys: AccountKeys,
+    pub(crate) sealer: Sealer,
     pub(crate) site: Site,
     pub(crate) settings: Settings,
     pub(crate) access_tokens: JwtToken,
@@ -74,6 +76,8 @@ pub(crate) struct Settings {
     pub(crate) audience: String,
     pub(crate) passwords: Option<Passwords>,
     pub(crate) entities: Option<EntityLookup>,
+    #[cfg(feature = "user-keys")]
+    pub(crate) key_prefix: Option<gatelayer_extras::api_keys::KeyPrefix>,
     pub(crate) clock: Clock,
 }
 

@@ -4,6 +4,8 @@ use gatelayer_core::internal::cookie_value;
 use gatelayer_core::{Request, opaque_debug};
 use gatelayer_support::credentials::distinct_values;
 
+use crate::routes::navigation::is_navigation;
+
 const MAX_USER_AGENT_BYTES: usize = 256;
 
 /// What is known of a browser that signs in. See
@@ -14,6 +16,9 @@ pub struct Browser {
     cookies: Vec<u8>,
     pub(crate) user_agent: Option<String>,
     pub(crate) address: Option<IpAddr>,
+    /// It is going to show the answer.
+    pub(crate) wants_page: bool,
+    pub(crate) return_to: Option<String>,
 }
 
 opaque_debug!(Browser);
@@ -26,7 +31,11 @@ impl Browser {
 
     /// The browser that sent a guard's request.
     pub fn of(request: &Request<'_>) -> Self {
-        Self { address: request.client_address(), ..Self::from_headers(request.headers()) }
+        Self {
+            address: request.client_address(),
+            wants_page: is_navigation(request),
+            ..Self::from_headers(request.headers())
+        }
     }
 
     /// The browser that sent these headers, which are axum's or actix-web's. Its `Cookie` headers name
@@ -39,6 +48,8 @@ impl Browser {
             let (name, value) = (name.as_ref(), value.as_ref());
             if name.eq_ignore_ascii_case("cookie") {
                 browser.cookies.extend(value.iter().chain(b";"));
+            } else if name.eq_ignore_ascii_case("sec-fetch-mode") {
+                browser.wants_page = value == b"navigate";
             } else if name.eq_ignore_ascii_case("user-agent") {
                 let start =
                     String::from_utf8_lossy(&value[..value.len().min(MAX_USER_AGENT_BYTES)]);
@@ -51,6 +62,12 @@ impl Browser {
     /// Says where it is, for the list of sessions and the audit event.
     pub fn at(self, address: IpAddr) -> Self {
         Self { address: Some(address), ..self }
+    }
+
+    /// Says where it goes once it has given a second factor, if it is asked for one. The rules of
+    /// [`return_to`](crate::Accounts::return_to) apply.
+    pub fn returning_to(self, return_to: impl Into<String>) -> Self {
+        Self { return_to: Some(return_to.into()), ..self }
     }
 
     /// None if there are too many: no heap of stale cookies may keep anyone from signing in.

@@ -1,6 +1,8 @@
 use gatelayer_core::{Refusal, StoreError};
 use http::StatusCode;
 
+use crate::SecondFactorPrompt;
+
 /// Why a call on [`Accounts`](crate::Accounts) failed. `Refusal::from` gives the response that the
 /// routes would.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -26,6 +28,18 @@ pub enum AccountError {
         "a share needs `createShare`, cannot carry `admin`, and cannot exceed its creator's rights"
     )]
     BeyondRights,
+    /// 403.
+    #[error("a key cannot exceed its owner's rights")]
+    BeyondOwnersRights,
+    /// 401: there is no session until the user has given their second factor.
+    #[error("the second factor is required")]
+    SecondFactorRequired(SecondFactorPrompt),
+    /// 400.
+    #[error("the code is wrong")]
+    WrongCode,
+    /// 409, with a stable code and the cause in words.
+    #[error("{1}")]
+    Conflict(&'static str, &'static str),
     /// 400, with what is wrong.
     #[error("{0}")]
     Malformed(String),
@@ -49,7 +63,12 @@ impl From<AccountError> for Refusal {
             AccountError::NotFound => (StatusCode::NOT_FOUND, "not_found"),
             AccountError::Disabled => (StatusCode::FORBIDDEN, "account_disabled"),
             AccountError::DeadShare => (StatusCode::BAD_REQUEST, "share_dead"),
-            AccountError::BeyondRights => (StatusCode::FORBIDDEN, "beyond_rights"),
+            AccountError::SecondFactorRequired(prompt) => return prompt.into(),
+            AccountError::WrongCode => (StatusCode::BAD_REQUEST, "code_wrong"),
+            AccountError::Conflict(code, _) => (StatusCode::CONFLICT, code),
+            AccountError::BeyondRights | AccountError::BeyondOwnersRights => {
+                (StatusCode::FORBIDDEN, "beyond_rights")
+            }
         };
         named_refusal(status, code, detail)
     }

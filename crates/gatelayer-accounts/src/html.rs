@@ -30,8 +30,19 @@ pub(crate) fn layout(site: &str, title: &str, content: &str) -> String {
 main {{ max-width: 22rem; margin: 12vh auto; padding: 0 1rem; overflow-wrap: anywhere }}
 header {{ font-weight: 600; opacity: .75 }}
 h1 {{ margin-top: 0; line-height: 1.2 }}
-input, button, .button {{ display: block; box-sizing: border-box; width: 100%; margin: .25rem 0 .75rem; padding: .6rem; font: inherit; border: 1px solid #767676; border-radius: .4rem }}
+h2 {{ margin: 2rem 0 .25rem; font-size: 1.1rem }}
+p {{ margin: .75rem 0 }}
+input, select, button, .button {{ display: block; box-sizing: border-box; width: 100%; margin: .25rem 0 .75rem; padding: .6rem; font: inherit; border: 1px solid #767676; border-radius: .4rem }}
 button, .button {{ background: #1d4ed8; border-color: #1d4ed8; color: #fff; text-align: center; text-decoration: none; cursor: pointer }}
+.quiet {{ background: none; border-color: #767676; color: inherit }}
+[hidden], p:empty {{ display: none }}
+ul {{ margin: 0 0 .75rem; padding: 0; list-style: none }}
+li, .choice {{ display: flex; gap: .75rem; align-items: center; margin: .4rem 0 }}
+li span {{ flex: 1 }}
+li button, .choice input {{ width: auto; margin: 0; padding: .25rem .7rem; white-space: nowrap }}
+small {{ display: block; opacity: .75 }}
+svg {{ display: block; max-width: 100%; height: auto; margin: auto }}
+.notice, .secrets {{ padding: .5rem .75rem; border-radius: .4rem; background: #8882 }}
 </style>
 <main>
 <header>{site}</header>

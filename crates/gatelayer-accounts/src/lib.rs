@@ -2,6 +2,18 @@
 //!
 //! Applications depend on the `gatelayer` crate, which re-exports all of this.
 
+// The ways in share their parts, and a build with only some of them leaves a few unused.
+#![cfg_attr(
+    not(all(
+        feature = "linked-logins",
+        feature = "passkeys",
+        feature = "password-signin",
+        feature = "totp",
+        feature = "user-keys"
+    )),
+    allow(dead_code, unused_imports)
+)]
+
 mod accounts;
 mod assets;
 mod audit;
@@ -20,6 +32,8 @@ mod revocations;
 mod rights;
 mod roles;
 mod routes;
+mod sealing;
+mod second_factor;
 mod sessions;
 mod setup;
 mod shares;
@@ -39,13 +53,16 @@ pub use error::AccountError;
 pub use groups::GroupGuard;
 pub use keys::{AccountKeys, RotationStep};
 pub use model::{
-    Account, AccountChange, AccountPage, Caller, Login, NamePage, NewSession, NewShare, Refreshed,
-    Session, Share, Tokens,
+    Account, AccountChange, AccountPage, Caller, Login, NamePage, NewSession, NewShare, NewUserKey,
+    Passkey, Refreshed, Session, Share, Tokens, UserKey,
 };
 pub use renewal::{Renewal, Renewing};
 pub use revocations::WatchedToken;
 pub use rights::{Access, CollectionGuard, EntityGuard, EntityLookup, Rights, collection, entity};
 pub use routes::{BrowserRoutes, BrowserSession, HealthRoutes, PasswordLogin, ServiceRoutes};
+pub use second_factor::{
+    RecentSignIn, SecondFactorPrompt, UsedSecondFactor, recent_sign_in, used_second_factor,
+};
 pub use setup::AccountsBuilder;
 pub use tokens::AccessToken;
 
@@ -58,7 +75,9 @@ gatelayer_core::hint_at_wrapping!(
     GroupGuard,
     HealthRoutes,
     PasswordLogin,
+    RecentSignIn,
     Renewing<G>,
     ServiceRoutes,
+    UsedSecondFactor,
     WatchedToken
 );

@@ -52,6 +52,8 @@
 //! | load Webstudio, ws4sqlite, gonode and htpasswd files | `config` | `config` |
 //! | keep sessions, rights and shares | `accounts` | `accounts` |
 //! | sign in by OAuth, OpenID or e-mail | `accounts::signin` | `signin` |
+//! | add passwords, passkeys or a second factor | `accounts::signin` | `password-signin`, `passkeys`, `totp` |
+//! | let users link logins, or make API keys | `accounts::signin` | `linked-logins`, `user-keys` |
 //! | call an auth server | `accounts::remote` | `remote` |
 //! | use a database | `stores` | `sqlite`, `postgres`, `valkey` |
 //! | learn what a guard asks for | [`Guard::demand`], [`demand`] | |
@@ -179,9 +181,10 @@ pub mod accounts {
         Access, AccessChange, AccessList, AccessToken, Account, AccountChange, AccountError,
         AccountKeys, AccountPage, Accounts, AccountsBuilder, AssetGuard, Browser, BrowserRoutes,
         BrowserSession, Caller, CollectionGuard, EntityGuard, EntityLookup, GroupGuard,
-        HealthRoutes, Login, NamePage, NewSession, NewShare, PasswordLogin, Refreshed, Renewal,
-        Renewing, Rights, RotationStep, ServiceRoutes, Session, Share, Tokens, WatchedToken,
-        audited_as, collection, entity,
+        HealthRoutes, Login, NamePage, NewSession, NewShare, NewUserKey, Passkey, PasswordLogin,
+        RecentSignIn, Refreshed, Renewal, Renewing, Rights, RotationStep, SecondFactorPrompt,
+        ServiceRoutes, Session, Share, Tokens, UsedSecondFactor, UserKey, WatchedToken, audited_as,
+        collection, entity, recent_sign_in, used_second_factor,
     };
 }
 

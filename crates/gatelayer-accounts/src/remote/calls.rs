@@ -28,12 +28,27 @@ impl AuthClient {
 
     /// See [`Accounts::authenticate`](crate::Accounts::authenticate).
     pub async fn authenticate(&self, access_token: &str) -> Result<Option<Caller>, AccountError> {
-        let reply: Authenticated = self
-            .post(
-                "authenticate",
-                &Authenticate { access_token: Some(access_token.into()), api_key: None },
-            )
-            .await?;
+        self.caller_of(Authenticate { access_token: Some(access_token.into()), api_key: None })
+            .await
+    }
+
+    /// The owner of a user's API key, with the key's rights. `None` if it does not work.
+    pub async fn authenticate_key(&self, key: &str) -> Result<Option<Caller>, AccountError> {
+        self.caller_of(Authenticate { access_token: None, api_key: Some(key.into()) }).await
+    }
+
+    /// See [`Accounts::revoke_user_keys`](crate::Accounts::revoke_user_keys).
+    pub async fn revoke_user_keys(&self, owner_id: &str) -> Result<(), AccountError> {
+        self.delete(&["users", owner_id, "keys"]).await
+    }
+
+    /// See [`Accounts::remove_second_factor`](crate::Accounts::remove_second_factor).
+    pub async fn remove_second_factor(&self, account_id: &str) -> Result<(), AccountError> {
+        self.delete(&["users", account_id, "second-factor"]).await
+    }
+
+    async fn caller_of(&self, credential: Authenticate) -> Result<Option<Caller>, AccountError> {
+        let reply: Authenticated = self.post("authenticate", &credential).await?;
         match (reply.active, reply.caller) {
             (true, None) => Err(StoreError::new("the auth server's reply has no caller").into()),
             (active, caller) => Ok(caller.filter(|_| active)),

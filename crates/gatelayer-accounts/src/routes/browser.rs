@@ -89,7 +89,7 @@ impl BrowserRoutes {
 
     pub(super) fn sign_in_url(&self) -> Option<String> {
         #[cfg(feature = "signin")]
-        if self.sign_in.is_some() && self.sign_in_page.is_none() {
+        if self.sign_in.as_ref().is_some_and(|it| it.has_ways()) && self.sign_in_page.is_none() {
             return Some(format!("{}/signin", self.accounts.0.site.public_prefix));
         }
         self.sign_in_page.clone()
@@ -146,7 +146,8 @@ impl Guard for BrowserRoutes {
         let renewing = RENEW.iter().chain(SIGN_IN).map(|route| route.outline(demand));
         let outlines = ROUTES.iter().map(|route| route.outline(demand)).chain(renewing);
         #[cfg(feature = "signin")]
-        let outlines = outlines.chain(self.sign_in.iter().flat_map(|sign_in| sign_in.outlines()));
+        let outlines =
+            outlines.chain(self.sign_in.iter().flat_map(|sign_in| sign_in.outlines(&token)));
         demand_under(&self.accounts.0.site.prefix, outlines)
     }
 

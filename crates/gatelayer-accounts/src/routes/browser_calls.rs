@@ -58,17 +58,19 @@ struct Member {
     session_id: String,
 }
 
-pub(super) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
+pub(crate) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
     let ask = |token: String| async move { Ok(accounts.live_caller(&token).await?) };
     only_valid(accounts.0.access_tokens.find_in(call.request)?, ask).await
 }
 
 async fn member(accounts: &Accounts, call: Call<'_>) -> Result<Member, Refusal> {
     let Live { caller, session_id, .. } = caller(accounts, call).await?;
-    let (account, session_id) = caller.account.zip(session_id).ok_or_else(|| {
-        Refusal::forbidden("account_required").with_detail("this needs an account")
-    })?;
+    let (account, session_id) = caller.account.zip(session_id).ok_or_else(account_required)?;
     Ok(Member { account_id: account.id, session_id })
+}
+
+pub(crate) fn account_required() -> Refusal {
+    Refusal::forbidden("account_required").with_detail("this needs an account")
 }
 
 async fn me(accounts: &Accounts, call: Call<'_>) -> Answer {

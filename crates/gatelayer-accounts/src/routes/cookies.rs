@@ -7,8 +7,10 @@ use gatelayer_support::credentials::distinct_cookies;
 use http::header::SET_COOKIE;
 use http::{HeaderName, HeaderValue};
 
+use crate::second_factor::HELD_COOKIE;
 use crate::sessions::{Start, Way};
 use crate::setup::Reach;
+use crate::store::SessionRecord;
 use crate::tokens::TokenRoom;
 use crate::{Account, AccountError, Accounts, Browser, Refreshed};
 
@@ -129,6 +131,30 @@ impl Jar<'_> {
         let refreshed = accounts.begin(account, start).await?;
         let jar = jar.set_tokens(&refreshed);
         Ok((refreshed, jar))
+    }
+
+    pub(crate) fn clear_held_sign_in(self, browser: &Browser) -> Self {
+        let is_held =
+            !browser.values_of(&self.accounts.0.site.cookies.name(HELD_COOKIE)).is_empty();
+        if is_held { self.clear(HELD_COOKIE) } else { self }
+    }
+
+    /// Gives a browser that has an access cookie one that shows its session as it is now.
+    pub(crate) async fn reissue_access(
+        self,
+        browser: &Browser,
+        account: Account,
+        session: &SessionRecord,
+    ) -> Result<Self, AccountError> {
+        let (accounts, rules) = (self.accounts, &self.accounts.0.site.cookies);
+        if browser.values_of(&rules.name(ACCESS_COOKIE)).is_empty() {
+            return Ok(self);
+        }
+        let held =
+            accounts.held_shares(&browser.values_of(&rules.name(SHARES_COOKIE)), &[]).await?;
+        let minted =
+            accounts.mint_access(Some((account, session)), &held.shares, self.room_for_tokens());
+        Ok(self.set_tokens(&minted.await?))
     }
 }
 

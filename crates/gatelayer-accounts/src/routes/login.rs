@@ -1,6 +1,7 @@
 use gatelayer_core::{BodyLimit, Demand, Guard, Request, SetupError, Verdict};
 use gatelayer_guards::password::{FieldPath, LoginForm, Passwords};
 use gatelayer_support::posted::LOGIN_BODY;
+use http::header::LOCATION;
 
 use super::cookies::Jar;
 use super::navigation::{as_page, way_back};
@@ -15,6 +16,7 @@ use crate::{Accounts, Browser, audited_as};
 /// - A browser's form, and any form with a `return_to`, gets a redirect there. If it fails, a browser
 ///   gets a plain page; replace that with [`render`](Guard::render).
 /// - The password is checked and throttled as `Basic`'s is.
+/// - An account with a second factor gets no session until it has given that.
 /// - A post from another origin gets 403.
 ///
 /// ```
@@ -88,15 +90,18 @@ impl PasswordLogin {
         accounts.0.site.same_origin.require(request)?;
         let user = self.passwords.verify_posted(request, &self.form).await?;
         let account = accounts.account_of_password_user(&user).await?;
-        let browser = Browser::of(request);
+        let (mut browser, way) = (Browser::of(request), Way::Password { stamp: None });
         if self.delivery == Delivery::Body {
-            let refreshed = accounts.begin(account, Start::by(Way::Password, &browser)).await?;
+            let refreshed = accounts.begin(account, Start::by(way, &browser)).await?;
             return Ok(reply(&refreshed, Delivery::Body));
         }
         let onwards = way_back(&accounts.0.site, request, &request.body(self.limit).await?);
+        let place = onwards.as_ref().and_then(|onwards| onwards.headers().get(LOCATION));
+        browser.return_to = place.and_then(|place| place.to_str().ok()).map(Into::into);
+        browser.wants_page = onwards.is_some();
         let jar =
             onwards.as_ref().map_or(Jar::new(accounts), |onwards| Jar::beside(accounts, onwards));
-        let (refreshed, jar) = jar.sign_in(&browser, account, Way::Password).await?;
+        let (refreshed, jar) = jar.sign_in(&browser, account, way).await?;
         Ok(jar.onto(onwards.unwrap_or_else(|| reply(&refreshed, Delivery::Cookies))))
     }
 }

@@ -17,6 +17,8 @@ pub(crate) enum Needs {
 }
 
 impl Needs {
+    pub(crate) const RECENT_SIGN_IN: Self = Self::CredentialAnd("a sign-in within the last 600 s");
+
     pub(crate) fn given(self, credential: &Demand) -> Demand {
         match self {
             Self::Nothing => Demand::open(),

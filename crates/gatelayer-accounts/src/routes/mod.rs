@@ -1,7 +1,7 @@
 //! The routes, as guards that answer.
 
 mod browser;
-mod browser_calls;
+pub(crate) mod browser_calls;
 pub(crate) mod cookies;
 mod health;
 mod held_shares;
@@ -11,7 +11,7 @@ pub(crate) mod navigation;
 mod own_login;
 mod posted_tokens;
 pub(crate) mod rate_limit;
-mod refresh;
+pub(crate) mod refresh;
 pub(crate) mod renew;
 pub(crate) mod schemas;
 mod service;
@@ -49,7 +49,7 @@ fn segments_under<'a>(prefix: &str, request: &Request<'a>) -> Result<Vec<Cow<'a,
     })?;
     // That is a call to delete one, whose id was empty. It must not delete them all.
     let lacks_id = matches!(rest, "sessions/" | "shares/")
-        || rest.starts_with("users/") && rest.ends_with("/shares/");
+        || rest.starts_with("users/") && (rest.ends_with("/shares/") || rest.ends_with("/keys/"));
     if lacks_id && request.method() == Method::DELETE {
         return Err(not_found());
     }
@@ -81,7 +81,7 @@ pub(crate) fn ok(value: &impl Serialize) -> Response {
     Response::json(StatusCode::OK, value)
 }
 
-fn no_content() -> Response {
+pub(crate) fn no_content() -> Response {
     Response::new(StatusCode::NO_CONTENT)
 }
 

@@ -8,6 +8,9 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use crate::html::{failure_content, layout, page};
 use crate::setup::Site;
 
+pub(crate) const SECOND_FACTOR_REQUIRED: &str = "second_factor_required";
+pub(crate) const RENEWAL_DUE: &str = "renewal_due";
+
 /// Whether the browser is going to show the answer.
 pub(crate) fn is_navigation(request: &Request<'_>) -> bool {
     match request.header_values("sec-fetch-mode").next() {
@@ -61,9 +64,15 @@ pub(super) fn way_back(site: &Site, request: &Request<'_>, body: &[u8]) -> Optio
         .then(|| see_other(&site.return_to(wanted.as_deref())))
 }
 
+/// Whether a page in its place would lose a header that matters.
+pub(crate) fn has_its_reply(refusal: &Refusal) -> bool {
+    refusal.status() == StatusCode::METHOD_NOT_ALLOWED
+        || [SECOND_FACTOR_REQUIRED, RENEWAL_DUE].contains(&refusal.code())
+}
+
 /// A page in place of the problem document, where no `Pages` are set.
 pub(super) fn as_page(refusal: Refusal, site: &Site, request: &Request<'_>) -> Refusal {
-    if !is_navigation(request) || refusal.status() == StatusCode::METHOD_NOT_ALLOWED {
+    if !is_navigation(request) || has_its_reply(&refusal) {
         return refusal;
     }
     let detail = refusal.detail().unwrap_or(match refusal.status() {

@@ -32,7 +32,8 @@ impl BrowserSession {
 
 impl Accounts {
     /// Starts a session for the account with this id, and gives the cookies to set. It asks for no
-    /// proof, and does not check where the request came from: put `SameOrigin` before the handler.
+    /// proof but the account's second factor, and does not check where the request came from: put
+    /// `SameOrigin` before the handler.
     ///
     /// A handler under the [prefix](crate::AccountsBuilder::prefix) gets the refresh cookie, so there
     /// the browser's last session ends too.
@@ -40,9 +41,10 @@ impl Accounts {
     /// ```
     /// use axum::http::{HeaderMap, header::SET_COOKIE};
     /// use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
-    /// use gatelayer::accounts::{AccountError, Accounts, Browser};
+    /// use gatelayer::accounts::{Accounts, Browser};
+    /// use gatelayer::Refusal;
     ///
-    /// async fn let_in(accounts: &Accounts, id: &str, headers: HeaderMap) -> Result<Response, AccountError> {
+    /// async fn let_in(accounts: &Accounts, id: &str, headers: HeaderMap) -> Result<Response, Refusal> {
     ///     let session = accounts.start_browser_session(id, &Browser::from_headers(&headers)).await?;
     ///     let cookies = AppendHeaders(session.cookies().map(|cookie| (SET_COOKIE, cookie)));
     ///     Ok((cookies, Redirect::to(&accounts.return_to(Some("/notes")))).into_response())
@@ -50,7 +52,8 @@ impl Accounts {
     /// ```
     ///
     /// # Errors
-    /// [`AccountError::NotFound`] or [`AccountError::Disabled`].
+    /// [`AccountError::NotFound`] or [`AccountError::Disabled`]. For an account with a second factor,
+    /// [`AccountError::SecondFactorRequired`], which as a `Refusal` asks for it.
     pub async fn start_browser_session(
         &self,
         account_id: &str,

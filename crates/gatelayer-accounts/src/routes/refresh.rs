@@ -22,12 +22,12 @@ struct Reply<'a> {
 
 /// Where a client gets its tokens. A browser's stay out of the body, where scripts could read them.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Delivery {
+pub(crate) enum Delivery {
     Cookies,
     Body,
 }
 
-pub(super) fn reply(refreshed: &Refreshed, delivery: Delivery) -> Response {
+pub(crate) fn reply(refreshed: &Refreshed, delivery: Delivery) -> Response {
     let refresh_token = refreshed.refresh_token.clone().filter(|_| delivery == Delivery::Body);
     ok(&Reply {
         caller: &refreshed.caller,

@@ -27,7 +27,7 @@ pub(super) const RENEW: &[Route<BrowserRoutes>] = routes! {
 
 pub(super) const SIGN_IN: &[Route<BrowserRoutes>] = routes! {
     GET "/signin" => sign_in, "Renews a live session, or shows the ways to sign in",
-        ends_in(200).query(&["return_to"]).or(&[302, 404]).needs(Needs::Nothing);
+        ends_in(200).query(&["return_to", "again"]).or(&[302, 404]).needs(Needs::Nothing);
 };
 
 fn renewing() -> Manual {
@@ -192,6 +192,7 @@ async fn sign_in(routes: &BrowserRoutes, call: Call<'_>) -> Answer {
     let return_to = accounts.0.site.return_to_in(request);
     let may_renew = has_refresh_cookie(routes, request)
         && request.method() == Method::GET
+        && request.query_param("again")?.is_none()
         && !is_another_origins_script(request);
     if may_renew && !is_signed_in(routes, call).await? {
         if let Some(page) = detour(routes, request, "signin", &return_to, Need::Account) {
@@ -205,8 +206,8 @@ async fn sign_in(routes: &BrowserRoutes, call: Call<'_>) -> Answer {
         }
     }
     #[cfg(feature = "signin")]
-    if let Some(sign_in) = &routes.sign_in {
-        return Ok(sign_in.show_ways(return_to));
+    if let Some(sign_in) = routes.sign_in.as_ref().filter(|it| it.has_ways()) {
+        return Ok(sign_in.show_ways(&return_to));
     }
     let own_page = routes.sign_in_url().ok_or_else(not_found)?;
     Ok(Response::redirect(&accounts.0.site.link_with(&own_page, &return_to)))

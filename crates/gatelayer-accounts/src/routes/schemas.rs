@@ -18,20 +18,20 @@ pub(crate) fn text() -> Value {
     json!({ "type": "string" })
 }
 
-pub(super) fn flag() -> Value {
+pub(crate) fn flag() -> Value {
     json!({ "type": "boolean" })
 }
 
-pub(super) fn seconds() -> Value {
+pub(crate) fn seconds() -> Value {
     json!({ "type": "integer" })
 }
 
-pub(super) fn list(items: Value) -> Value {
+pub(crate) fn list(items: Value) -> Value {
     json!({ "type": "array", "items": items })
 }
 
 /// 3.0 has no type for null, and 3.1 no `nullable`.
-pub(super) fn or_null(schema: Value) -> Value {
+pub(crate) fn or_null(schema: Value) -> Value {
     json!({ "anyOf": [schema, { "enum": [null] }] })
 }
 
@@ -43,14 +43,42 @@ pub(crate) fn account() -> Value {
         ("role", text()),
         ("admin", flag()),
         ("disabled", flag()),
-        (
-            "logins",
-            list(object([("id", text()), ("kind", text()), ("issuer", text()), ("key", text())])),
-        ),
+        ("logins", list(login())),
     ])
 }
 
-pub(super) fn account_change() -> Value {
+pub(crate) fn login() -> Value {
+    object([("id", text()), ("kind", text()), ("issuer", text()), ("key", text())])
+}
+
+pub(crate) fn signed_in() -> Value {
+    object([("user", account())])
+}
+
+pub(crate) fn any_object() -> Value {
+    json!({ "type": "object" })
+}
+
+pub(crate) fn passkey() -> Value {
+    object([
+        ("id", text()),
+        ("name", text()),
+        ("created_at", seconds()),
+        ("last_used_at", or_null(seconds())),
+    ])
+}
+
+pub(crate) fn user_key() -> Value {
+    object([
+        ("id", text()),
+        ("name", text()),
+        ("rights", rights()),
+        ("created_at", seconds()),
+        ("expires_at", or_null(seconds())),
+    ])
+}
+
+pub(crate) fn account_change() -> Value {
     object([
         ("name?", or_null(text())),
         ("role?", text()),
@@ -59,15 +87,15 @@ pub(super) fn account_change() -> Value {
     ])
 }
 
-pub(super) fn account_page() -> Value {
+pub(crate) fn account_page() -> Value {
     object([("users", list(account())), ("next", or_null(text()))])
 }
 
-pub(super) fn name_page(of: &str) -> Value {
+pub(crate) fn name_page(of: &str) -> Value {
     object([(of, list(text())), ("next", or_null(text()))])
 }
 
-pub(super) fn rights() -> Value {
+pub(crate) fn rights() -> Value {
     let all_or = |listed: Value| json!({ "anyOf": [{ "type": "string", "enum": ["*"] }, listed] });
     let entities =
         object([("specificEntities?", list(text())), ("entitiesFromCollection?", list(text()))]);
@@ -81,7 +109,7 @@ pub(super) fn rights() -> Value {
     rights
 }
 
-pub(super) fn caller() -> Value {
+pub(crate) fn caller() -> Value {
     object([("user", or_null(account())), ("rights", rights())])
 }
 
@@ -89,32 +117,33 @@ fn tokens() -> Value {
     object([("access_token", text()), ("refresh_token", text())])
 }
 
-pub(super) fn refreshed() -> Value {
+pub(crate) fn refreshed() -> Value {
     let user = or_null(account());
     object([("user", user), ("rights", rights()), ("expires_in", seconds()), ("tokens?", tokens())])
 }
 
-pub(super) fn posted_tokens() -> Value {
+pub(crate) fn posted_tokens() -> Value {
     object([("refresh_token?", text()), ("shares?", list(text()))])
 }
 
-pub(super) fn new_session() -> Value {
+pub(crate) fn new_session() -> Value {
     object([("user", account()), ("tokens", tokens())])
 }
 
-pub(super) fn session() -> Value {
+pub(crate) fn session() -> Value {
     object([
         ("id", text()),
         ("current", flag()),
         ("created_at", seconds()),
         ("last_used_at", seconds()),
         ("method", or_null(text())),
+        ("second_factor", or_null(text())),
         ("user_agent", or_null(text())),
         ("address", or_null(text())),
     ])
 }
 
-pub(super) fn share() -> Value {
+pub(crate) fn share() -> Value {
     object([
         ("id", text()),
         ("rights", rights()),
@@ -123,19 +152,19 @@ pub(super) fn share() -> Value {
     ])
 }
 
-pub(super) fn share_request() -> Value {
+pub(crate) fn share_request() -> Value {
     object([("rights", rights()), ("expires_in?", seconds())])
 }
 
-pub(super) fn new_share() -> Value {
+pub(crate) fn new_share() -> Value {
     object([("id", text()), ("token", text())])
 }
 
-pub(super) fn identifier() -> Value {
+pub(crate) fn identifier() -> Value {
     object([("identifier", text())])
 }
 
-pub(super) fn authenticated() -> Value {
+pub(crate) fn authenticated() -> Value {
     object([("active", flag()), ("user?", or_null(account())), ("rights?", rights())])
 }
 
@@ -143,20 +172,20 @@ fn access() -> Value {
     json!({ "type": "string", "enum": ["read", "write"] })
 }
 
-pub(super) fn authorize() -> Value {
+pub(crate) fn authorize() -> Value {
     object([("access_token?", text()), ("asset_id", text()), ("access_type", access())])
 }
 
-pub(super) fn group() -> Value {
+pub(crate) fn group() -> Value {
     object([("members", list(text()))])
 }
 
-pub(super) fn access_list() -> Value {
+pub(crate) fn access_list() -> Value {
     let by_name = json!({ "type": "object", "additionalProperties": list(access()) });
     object([("public?", list(access())), ("users?", by_name.clone()), ("groups?", by_name)])
 }
 
-pub(super) fn news() -> Value {
+pub(crate) fn news() -> Value {
     let integer = || json!({ "type": "integer" });
     let entry =
         object([("subject", text()), ("name", text()), ("state", text()), ("at", integer())]);
@@ -171,11 +200,11 @@ pub(super) fn news() -> Value {
     ])
 }
 
-pub(super) fn question() -> Value {
+pub(crate) fn question() -> Value {
     object([("account", text()), ("session", or_null(text())), ("shares", list(text()))])
 }
 
-pub(super) fn ruling() -> Value {
+pub(crate) fn ruling() -> Value {
     object([
         ("caller", or_null(caller())),
         ("reason", text()),

@@ -25,7 +25,7 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
         gives(201, new_session()).takes(identifier()).or(&[409]);
     POST "/login" => login, "Starts a session, and asks for no proof",
         gives(200, new_session()).takes(identifier()).or(&[403, 404]);
-    POST "/authenticate" => authenticate, "The caller of an access token",
+    POST "/authenticate" => authenticate, "The caller of an access token or an API key",
         gives(200, authenticated()).takes(object([("access_token?", text()), ("api_key?", text())]));
     POST "/authorize" => authorize, "Whether a caller has access to an asset",
         gives(200, object([("allowed", flag())])).takes(schemas::authorize());
@@ -46,6 +46,10 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
     DELETE "/users/{id}/shares" => revoke_shares_of_user, "Revokes every share of an account",
         ends_in(204).or(&[404]);
     DELETE "/users/{id}/sessions" => sign_out_user, "Signs an account out everywhere",
+        ends_in(204).or(&[404]);
+    DELETE "/users/{id}/second-factor" => remove_second_factor, "Turns an account's second factor off",
+        ends_in(204).or(&[404]);
+    DELETE "/users/{id}/keys" => revoke_keys_of_user, "Revokes every API key of an account",
         ends_in(204).or(&[404]);
     DELETE "/sessions" => sign_out_everyone, "Signs everyone out",
         ends_in(204);
@@ -94,7 +98,11 @@ async fn authenticate(accounts: &Accounts, call: Call<'_>) -> Answer {
         Authenticate { access_token: Some(token), api_key: None } => {
             accounts.authenticate(&token).await?
         }
-        // Nothing gives an account a key, so no key is one of theirs.
+        #[cfg(feature = "user-keys")]
+        Authenticate { access_token: None, api_key: Some(key) } => {
+            accounts.authenticate_key(&key).await?
+        }
+        #[cfg(not(feature = "user-keys"))]
         Authenticate { access_token: None, api_key: Some(_) } => None,
         _ => {
             return Err(
@@ -139,6 +147,14 @@ async fn shares_of_user(accounts: &Accounts, call: Call<'_>) -> Answer {
 
 async fn revoke_shares_of_user(accounts: &Accounts, call: Call<'_>) -> Answer {
     done(accounts.revoke_shares(call.parameter).await)
+}
+
+async fn remove_second_factor(accounts: &Accounts, call: Call<'_>) -> Answer {
+    done(accounts.remove_second_factor(call.parameter).await)
+}
+
+async fn revoke_keys_of_user(accounts: &Accounts, call: Call<'_>) -> Answer {
+    done(accounts.revoke_user_keys(call.parameter).await)
 }
 
 async fn user(accounts: &Accounts, call: Call<'_>) -> Answer {

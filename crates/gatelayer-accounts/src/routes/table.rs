@@ -33,7 +33,7 @@ pub(crate) struct Call<'a> {
 }
 
 impl Call<'_> {
-    pub(super) async fn json<T: DeserializeOwned>(self) -> Result<T, Refusal> {
+    pub(crate) async fn json<T: DeserializeOwned>(self) -> Result<T, Refusal> {
         read_json(self.request, self.limit).await
     }
 }

@@ -22,6 +22,7 @@ impl Accounts {
             created_at: seconds(record.created_at),
             last_used_at: seconds(record.rotated_at),
             method: record.sign_in.method,
+            second_factor: record.sign_in.second_factor,
             user_agent: record.sign_in.user_agent,
             address: record.sign_in.address,
         };

@@ -5,8 +5,10 @@ mod find;
 mod rotation;
 mod start;
 mod unconfirmed;
+mod way;
 
 pub(crate) use end::Ending;
 pub(crate) use rotation::REFRESH_TYPE;
-pub(crate) use start::{Start, Way};
+pub(crate) use start::{Start, stamp_of};
 pub(crate) use unconfirmed::Unconfirmed;
+pub(crate) use way::{Factor, Way};

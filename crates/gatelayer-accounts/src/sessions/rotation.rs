@@ -99,7 +99,7 @@ impl Accounts {
             return Ok(self.mint_access(None, shares, room).await?);
         };
         let room = room.less(&self.refresh_token_of(&self.successor(&presented))?);
-        let holder = (presented.account.clone(), &*presented.session.id);
+        let holder = (presented.account.clone(), &presented.session);
         let minted = self.mint_access(Some(holder), shares, room).await?;
         let session = self.rotate(presented).await?;
         Ok(Refreshed { refresh_token: Some(self.refresh_token_of(&session)?), ..minted })

@@ -1,37 +1,14 @@
 //! Starting a session.
 
+use super::{Ending, Factor, Way};
 use crate::audit::audit;
-use crate::ids::new_id;
+use crate::ids::{digest, new_id};
+use crate::second_factor::HeldSignIn;
 use crate::shares::ActiveShare;
-use crate::store::{SessionRecord, SignInRecord};
+use crate::store::{SessionRecord, SignInRecord, Stored};
 use crate::time::millis;
 use crate::tokens::TokenRoom;
 use crate::{Account, AccountError, Accounts, Browser, NewSession, Refreshed, Tokens};
-
-/// How a user proved who they are.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "signin"), allow(dead_code))]
-pub(crate) enum Way<'a> {
-    /// The application vouches for them.
-    Application,
-    Password,
-    Email,
-    Provider {
-        id: &'a str,
-    },
-}
-
-impl Way<'_> {
-    /// These names are stored, so they never change.
-    fn name(self) -> String {
-        match self {
-            Self::Application => "application".into(),
-            Self::Password => "password".into(),
-            Self::Email => "email".into(),
-            Self::Provider { id } => format!("provider:{id}"),
-        }
-    }
-}
 
 pub(crate) struct Start<'a> {
     pub(crate) way: Way<'a>,
@@ -50,7 +27,8 @@ impl<'a> Start<'a> {
 }
 
 impl Accounts {
-    /// Starts a session for the account with this id. It asks for no proof.
+    /// Starts a session for the account with this id. It asks for no proof, **and for no second
+    /// factor**. For a login page of your own, use [`start_browser_session`](Self::start_browser_session).
     ///
     /// # Errors
     /// [`AccountError::NotFound`] or [`AccountError::Disabled`].
@@ -60,14 +38,14 @@ impl Accounts {
 
     pub(crate) async fn open_session(&self, account: Account) -> Result<NewSession, AccountError> {
         let Refreshed { access_token, refresh_token, .. } =
-            self.begin(account.clone(), Start::by(Way::Application, &Browser::new())).await?;
+            self.begin(account.clone(), Start::by(Way::Service, &Browser::new())).await?;
         Ok(NewSession {
             account,
             tokens: Tokens { access_token, refresh_token: refresh_token.unwrap_or_default() },
         })
     }
 
-    /// Every session starts here.
+    /// Every session starts here, so this is where the second factor is asked for.
     pub(crate) async fn begin(
         &self,
         account: Account,
@@ -76,7 +54,20 @@ impl Accounts {
         if account.disabled {
             return Err(AccountError::Disabled);
         }
-        let now = self.now();
+        if way.needs_second_factor() && self.has_second_factor(&account.id).await? {
+            let held = HeldSignIn {
+                password_stamp: match way.password_stamp() {
+                    Some(stamp) => stamp.into(),
+                    None => self.password_stamp(&account.id).await?,
+                },
+                account_id: account.id,
+                method: way.name(),
+                tokens_in_body: room == TokenRoom::IN_BODY,
+                return_to: self.return_to(browser.return_to.as_deref()),
+            };
+            return Err(AccountError::SecondFactorRequired(held.prompt(self, browser).await?));
+        }
+        let (now, second_factor) = (self.now(), way.factor().map(Factor::name));
         let session = SessionRecord {
             id: new_id()?,
             account_id: account.id.clone(),
@@ -89,18 +80,35 @@ impl Accounts {
             sign_in: SignInRecord {
                 method: Some(way.name()),
                 at: Some(now),
-                second_factor: None,
+                second_factor: second_factor.map(Into::into),
                 user_agent: browser.user_agent.clone(),
                 address: browser.address,
             },
         };
         let refresh_token = self.refresh_token_of(&session)?;
-        let minted = self
-            .mint_access(Some((account, &session.id)), shares, room.less(&refresh_token))
-            .await?;
+        let minted =
+            self.mint_access(Some((account, &session)), shares, room.less(&refresh_token)).await?;
         self.end_sessions_of(replaced).await?;
         self.0.sessions.insert_session(&session, self.0.settings.max_sessions).await?;
-        audit!("sign_in", account = session.account_id, session = session.id, method = way.name());
+        // A change of password ends the sessions after it is stored, so one of the two sees the other.
+        if let Some(stamp) = way.password_stamp()
+            && self.password_stamp(&session.account_id).await? != stamp
+        {
+            self.end(Ending::one(&session.account_id, &session.id)).await?;
+            return Err(AccountError::InvalidToken("password_changed"));
+        }
+        let (account, method) = (session.account_id, way.name());
+        audit!("sign_in", account, session = session.id, method, second_factor);
         Ok(Refreshed { refresh_token: Some(refresh_token), ..minted })
     }
+
+    /// Tells the account's own password from any earlier one.
+    pub(crate) async fn password_stamp(&self, account_id: &str) -> Stored<String> {
+        let password = self.0.directory.password(account_id).await?;
+        Ok(password.map(|password| stamp_of(&password.hash)).unwrap_or_default())
+    }
+}
+
+pub(crate) fn stamp_of(hash: &str) -> String {
+    digest::<16>(hash)
 }

@@ -7,9 +7,12 @@ use gatelayer_guards::SameOrigin;
 use gatelayer_guards::jwt::JwtToken;
 use gatelayer_guards::password::Passwords;
 
-use super::store_agreement::{SessionPlace, record_first_use, record_keys, record_session_place};
+use super::store_agreement::{
+    SessionPlace, record_first_use, record_keys, record_session_place, unreachable,
+};
 use super::{CookieRules, Site};
 use crate::accounts::{Settings, Shared};
+use crate::sealing::Sealer;
 use crate::sessions::REFRESH_TYPE;
 use crate::store::{CLOCK_SKEW, Directory, MemoryStore, RevocationLog, SessionStore};
 use crate::time::millis;
@@ -34,7 +37,7 @@ pub struct AccountsBuilder {
     sessions: Option<Arc<dyn SessionStore>>,
     keys: Option<AccountKeys>,
     replace_keys: bool,
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 opaque_debug!(AccountsBuilder);
@@ -67,6 +70,8 @@ impl AccountsBuilder {
                 audience: "gatelayer".into(),
                 passwords: None,
                 entities: None,
+                #[cfg(feature = "user-keys")]
+                key_prefix: None,
                 clock: Clock::system(),
             },
         }
@@ -89,7 +94,8 @@ impl AccountsBuilder {
         Self { keys: Some(keys), ..self }
     }
 
-    /// Has the store accept these keys in place of lost or leaked ones. Everyone is signed out.
+    /// Has the store accept these keys in place of lost or leaked ones. Everyone is signed out, and
+    /// of their second factors only the recovery codes still work.
     /// With the keys that it has already, this does nothing: see [`Accounts::end_all_sessions`].
     pub fn danger_replace_keys(self) -> Self {
         Self { replace_keys: true, ..self }
@@ -214,6 +220,7 @@ impl AccountsBuilder {
         let sessions = self.sessions.unwrap_or(sessions);
         sessions.prepare(now).await?;
         record_keys(&*directory, &sessions, &keys, self.replace_keys, now).await?;
+        let sealer = Sealer::load(&*directory, &keys).await.map_err(unreachable)?;
         let store_since = record_first_use(&*directory, first_token).await?;
         let sessions_since = record_session_place(&*directory, place, now).await?;
 
@@ -240,6 +247,7 @@ impl AccountsBuilder {
             sessions_since,
             store_since,
             keys,
+            sealer,
             site,
             settings,
         });

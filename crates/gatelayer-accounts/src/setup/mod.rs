@@ -6,5 +6,5 @@ mod site;
 mod store_agreement;
 
 pub use builder::AccountsBuilder;
-pub(crate) use cookie_rules::{CookieRules, Reach};
+pub(crate) use cookie_rules::{CookieRules, Reach, is_within};
 pub(crate) use site::{Site, check_prefix};

@@ -27,7 +27,7 @@ struct Sessions {
     since: Millis,
 }
 
-fn unreachable(error: StoreError) -> SetupError {
+pub(super) fn unreachable(error: StoreError) -> SetupError {
     SetupError::new(format!("cannot use the store: {error}"))
 }
 

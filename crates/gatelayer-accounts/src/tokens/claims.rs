@@ -16,6 +16,8 @@ use crate::time::millis;
 use crate::{Account, Rights};
 
 pub(crate) const ACCESS_TYPE: &str = "at+jwt";
+/// In `amr`, as RFC 8176 has it.
+pub(super) const SEVERAL_FACTORS: &str = "mfa";
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -32,6 +34,10 @@ pub(crate) struct AccessClaims {
     pub(crate) sub: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) sid: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) auth_time: Option<u64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) amr: Vec<String>,
     pub(crate) iat: u64,
     pub(crate) exp: u64,
     pub(crate) roles: Vec<String>,
@@ -81,6 +87,10 @@ pub(crate) struct Grant {
     pub(crate) rights: Option<Arc<Rights>>,
     pub(crate) rights_ref: Option<String>,
     pub(crate) session_id: Option<String>,
+    pub(crate) signed_in_at: Option<Millis>,
+    pub(crate) used_second_factor: bool,
+    /// It has the key's rights alone, and none of its owner's groups or assets.
+    pub(crate) is_api_key: bool,
     pub(crate) share_ids: Vec<String>,
     pub(crate) basis: Basis,
     pub(crate) issued_at: Millis,
@@ -98,6 +108,11 @@ impl Grant {
             self.rights.iter().flat_map(|rights| rights.flags()).map(Into::into).collect();
         parts.unknown_permissions = self.rights.is_none().then(Arc::default);
         parts.attachments.insert(self);
+    }
+
+    pub(crate) fn for_api_key(owner_id: &str, rights: Rights) -> Identity {
+        let grant = Self { rights: Some(rights.into()), is_api_key: true, ..Self::default() };
+        Identity::new(owner_id).edit(|parts| grant.attach(parts))
     }
 
     pub(crate) fn set_rights(identity: Identity, rights: Arc<Rights>) -> Identity {
@@ -134,6 +149,9 @@ pub(crate) fn with_access_rules(token: JwtToken) -> JwtToken {
             rights: claims.rights.map(Arc::new),
             rights_ref: claims.rights_ref,
             session_id: claims.sid,
+            signed_in_at: claims.auth_time.map(|time| millis(Duration::from_secs(time))),
+            used_second_factor: claims.amr.iter().any(|method| method == SEVERAL_FACTORS),
+            is_api_key: false,
             share_ids: claims.shares,
             basis: claims.basis.map_or(Basis::Unlogged, Basis::Minted),
             issued_at,

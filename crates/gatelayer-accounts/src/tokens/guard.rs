@@ -136,7 +136,7 @@ pub(crate) fn unless_guest(outcome: Outcome) -> Verdict {
 pub(crate) fn account_of<'a>(request: &Request<'a>) -> Result<Option<&'a Identity>, Refusal> {
     // With its rights unknown the store has just failed, and is not waited for a second time.
     rights_holder(request)?;
-    Ok(request.identity().filter(|identity| Grant::of(identity).is_some()))
+    Ok(request.identity().filter(|who| Grant::of(who).is_some_and(|grant| !grant.is_api_key)))
 }
 
 impl Guard for AccessToken {

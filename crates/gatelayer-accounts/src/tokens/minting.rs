@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::claims::{ACCESS_TYPE, AccessClaims, Basis};
+use super::claims::{ACCESS_TYPE, AccessClaims, Basis, SEVERAL_FACTORS};
 use super::large_rights::reference_to;
 use crate::ids::new_token_id;
 use crate::shares::{ActiveShare, SHORT_ID_LENGTH};
-use crate::store::{Stored, to_json};
+use crate::store::{SessionRecord, Stored, to_json};
 use crate::time::seconds;
 use crate::{Account, Accounts, Caller, Refreshed};
 
@@ -14,7 +14,7 @@ use crate::{Account, Accounts, Caller, Refreshed};
 const MAX_TOKEN_BYTES: usize = 3_900;
 
 /// How many bytes a response has for its tokens.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct TokenRoom(pub(crate) usize);
 
 impl TokenRoom {
@@ -30,11 +30,11 @@ impl Accounts {
     /// oldest first, and the oldest are left out if not even their short ids fit.
     pub(crate) async fn mint_access(
         &self,
-        holder: Option<(Account, &str)>,
+        holder: Option<(Account, &SessionRecord)>,
         mut shares: &[ActiveShare],
         room: TokenRoom,
     ) -> Stored<Refreshed> {
-        let (account, session_id) = holder.unzip();
+        let (account, session) = holder.unzip();
         let (room, fewest) = (room.0.min(MAX_TOKEN_BYTES), usize::from(account.is_none()));
         let (role, settings) = (self.role_of(account.as_ref()).await?, &self.0.settings);
         // A session that merely runs out is not logged.
@@ -42,10 +42,8 @@ impl Accounts {
             .filter(|_| settings.access_lifetime <= settings.refresh_lifetime);
         loop {
             let caller = Caller::of(account.clone(), role.clone(), shares);
-            let mut claims = AccessClaims {
-                basis: basis.clone(),
-                ..self.claims_for(&caller, session_id, shares)?
-            };
+            let mut claims =
+                AccessClaims { basis: basis.clone(), ..self.claims_for(&caller, session, shares)? };
             let rights = to_json(&caller.rights)?;
             let access_token = self.sign_within(room, &mut claims, &caller, &rights)?;
             if access_token.len() > room && shares.len() > fewest {
@@ -65,18 +63,21 @@ impl Accounts {
     fn claims_for(
         &self,
         caller: &Caller,
-        session_id: Option<&str>,
+        session: Option<&SessionRecord>,
         shares: &[ActiveShare],
     ) -> Stored<AccessClaims> {
         let (now, settings) = (seconds(self.now()), &self.0.settings);
         let share_ends = shares.iter().map(|share| seconds(share.expires_at + 999));
+        let factor = session.and_then(|session| session.sign_in.second_factor.as_ref());
         Ok(AccessClaims {
             iss: self.issuer().into(),
             aud: settings.audience.clone(),
             client_id: settings.audience.clone(),
             jti: new_token_id()?,
             sub: caller.account.as_ref().map(|account| account.id.clone()),
-            sid: session_id.map(Into::into),
+            sid: session.map(|session| session.id.clone()),
+            auth_time: session.and_then(|session| session.sign_in.at).map(seconds),
+            amr: Vec::from_iter(factor.map(|_| SEVERAL_FACTORS.into())),
             iat: now,
             exp: share_ends.fold(now + settings.access_lifetime.as_secs(), u64::min),
             roles: caller.account.iter().map(|account| account.role.clone()).collect(),

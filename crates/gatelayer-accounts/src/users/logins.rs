@@ -9,14 +9,19 @@ use crate::store::{LoginKey, bare_account};
 use crate::{Account, AccountChange, AccountError, Accounts};
 
 const MAX_IDENTIFIER_BYTES: usize = 1024;
+const MAX_LOGINS: u16 = 20;
+pub(crate) const LOGIN_TAKEN: AccountError =
+    AccountError::Conflict("login_taken", "that login belongs to another account");
+const TOO_MANY: AccountError =
+    AccountError::Conflict("too_many_logins", "the account has 20 logins");
 
 #[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "signin"), allow(dead_code))]
 pub(crate) enum LoginKind<'a> {
     Application,
     Password { stable_id: Option<&'a str> },
     Email,
     Provider { issuer: &'a str },
+    Own { way: &'a str },
 }
 
 impl LoginKind<'_> {
@@ -29,13 +34,16 @@ impl LoginKind<'_> {
             Self::Password { .. } => "password",
             Self::Email => "email",
             Self::Provider { .. } => "provider",
+            Self::Own { .. } => "own",
         }
     }
 
     pub(crate) fn login(self, key: &str) -> Result<LoginKey, AccountError> {
         check_text("the identifier", key, MAX_IDENTIFIER_BYTES)?;
         let issuer = match self {
-            Self::Provider { issuer } | Self::Password { stable_id: Some(issuer) } => issuer,
+            Self::Provider { issuer }
+            | Self::Own { way: issuer }
+            | Self::Password { stable_id: Some(issuer) } => issuer,
             _ => "",
         };
         Ok(LoginKey { kind: self.name().into(), issuer: issuer.into(), key: key.into() })
@@ -58,6 +66,24 @@ impl Accounts {
         }
         // Another request was first.
         directory.account_by_login(&login).await?.ok_or(AccountError::NotFound)
+    }
+
+    pub(crate) async fn add_login(
+        &self,
+        account_id: &str,
+        key: LoginKey,
+    ) -> Result<(), AccountError> {
+        let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
+        let (login, directory) = (key.clone().with_id(new_id()?), &self.0.directory);
+        if directory.add_login(&account.id, &login, self.now(), MAX_LOGINS).await? {
+            audit!("login_added", account = account.id, kind = login.kind);
+            return Ok(());
+        }
+        match directory.account_by_login(&key).await? {
+            Some(owner) if owner.id == account.id => Ok(()),
+            Some(_) => Err(LOGIN_TAKEN),
+            None => Err(TOO_MANY),
+        }
     }
 
     /// `None` if the login is taken.

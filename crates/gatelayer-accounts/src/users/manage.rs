@@ -22,7 +22,7 @@ impl Accounts {
     }
 
     /// Starts a session for a [registered](Self::register) identifier. It asks for no proof: the
-    /// application has made sure who this is.
+    /// application has made sure who this is, and no second factor is asked for.
     ///
     /// # Errors
     /// [`AccountError::NotFound`] or [`AccountError::Disabled`].
@@ -82,8 +82,8 @@ impl Accounts {
         Ok(account)
     }
 
-    /// Erases an account with its logins, sessions, shares and memberships. Whoever signs in by one
-    /// of those logins later gets a new account. Access lists keep the id, which is never used again.
+    /// Erases an account with its logins, credentials, sessions, shares and memberships. Whoever signs
+    /// in by one of those logins later gets a new account. Access lists keep the id, which is never used again.
     ///
     /// # Errors
     /// [`AccountError::NotFound`].
@@ -97,6 +97,17 @@ impl Accounts {
         if !self.0.sessions.sessions_of(id).await?.is_empty() {
             self.end(Ending::OfAccount { account_id: id.into(), except: None }).await?;
         }
+        Ok(())
+    }
+
+    /// Revokes every API key of an account. Signing it out leaves them, so do both after a theft.
+    ///
+    /// # Errors
+    /// [`AccountError::NotFound`].
+    pub async fn revoke_user_keys(&self, owner_id: &str) -> Result<(), AccountError> {
+        self.record(owner_id).await?.ok_or(AccountError::NotFound)?;
+        self.0.directory.delete_keys(owner_id, None).await?;
+        audit!("keys_revoked", account = owner_id);
         Ok(())
     }
 

@@ -88,17 +88,26 @@ impl Accounts {
         id: &str,
         unseen: UnseenUsers,
     ) -> Result<Option<Account>, StoreError> {
-        let Some(account) = self.record(id).await?.filter(|account| !account.disabled) else {
-            return Ok(None);
-        };
+        let Some(account) = self.record(id).await? else { return Ok(None) };
+        Ok(self.is_enabled(&account, unseen).await?.then_some(account))
+    }
+
+    pub(crate) async fn is_enabled(
+        &self,
+        account: &Account,
+        unseen: UnseenUsers,
+    ) -> Result<bool, StoreError> {
+        if account.disabled {
+            return Ok(false);
+        }
         let is_left_to_another = unseen == UnseenUsers::Pass && self.0.settings.passwords.is_none();
-        let Some(login) = password_login(&account).filter(|_| !is_left_to_another) else {
-            return Ok(Some(account));
+        let Some(login) = password_login(account).filter(|_| !is_left_to_another) else {
+            return Ok(true);
         };
         let is_same =
             |user: &User| login.issuer.is_empty() || user.stable_id() == Some(&login.issuer);
         let user = self.password_user(Lookup::by_subject(&login.key)).await?;
-        Ok(user.is_some_and(|user| !user.is_disabled() && is_same(&user)).then_some(account))
+        Ok(user.is_some_and(|user| !user.is_disabled() && is_same(&user)))
     }
 
     async fn password_user(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {

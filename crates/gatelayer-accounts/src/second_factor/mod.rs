@@ -1,0 +1,40 @@
+//! The second factor, as far as every build must know it: no session starts without it.
+
+mod guards;
+mod held_sign_in;
+mod prompt;
+
+pub(crate) use guards::{RECENT, sign_in_too_old};
+pub use guards::{RecentSignIn, UsedSecondFactor, recent_sign_in, used_second_factor};
+pub(crate) use held_sign_in::{HELD_COOKIE, HeldSignIn};
+pub use prompt::SecondFactorPrompt;
+
+use crate::audit::audit;
+use crate::ids::could_exist;
+use crate::store::{FactorRecord, Stored};
+use crate::{AccountError, Accounts};
+
+impl Accounts {
+    /// Whether the account has a second factor turned on.
+    pub async fn has_second_factor(&self, account_id: &str) -> Result<bool, AccountError> {
+        Ok(self.confirmed_factor(account_id).await?.is_some())
+    }
+
+    /// Turns an account's second factor off, and voids its recovery codes. It asks for no proof.
+    ///
+    /// # Errors
+    /// [`AccountError::NotFound`] if it has none.
+    pub async fn remove_second_factor(&self, account_id: &str) -> Result<(), AccountError> {
+        let removed = could_exist(account_id) && self.0.directory.remove_factor(account_id).await?;
+        removed
+            .then(|| audit!("second_factor_removed", account = account_id))
+            .ok_or(AccountError::NotFound)
+    }
+
+    pub(crate) async fn confirmed_factor(&self, account_id: &str) -> Stored<Option<FactorRecord>> {
+        if !could_exist(account_id) {
+            return Ok(None);
+        }
+        Ok(self.0.directory.factor(account_id).await?.filter(|factor| factor.is_confirmed))
+    }
+}
