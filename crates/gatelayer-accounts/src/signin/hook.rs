@@ -7,7 +7,9 @@ use gatelayer_core::{Refusal, StoreError, opaque_debug};
 use serde_json::Value;
 
 use super::{Routes, SignIn};
+use crate::sessions::Way;
 use crate::store::LoginKey;
+use crate::users::UnseenUsers;
 use crate::{Account, AccountChange, AccountError};
 
 pub(super) type Hook =
@@ -16,8 +18,9 @@ pub(super) type Hook =
 /// Somebody who has proved who they are, and has no session yet. See [`SignIn::on_sign_in`].
 #[derive(Clone)]
 pub struct Arrival {
-    pub(super) account: Option<Account>,
-    pub(super) proof: Proved,
+    account: Option<Account>,
+    method: String,
+    proof: Proved,
 }
 
 opaque_debug!(Arrival);
@@ -26,6 +29,7 @@ opaque_debug!(Arrival);
 pub(super) enum Proved {
     Mailbox(String),
     AtProvider { id: String, profile: Value },
+    Otherwise,
 }
 
 impl Arrival {
@@ -34,35 +38,40 @@ impl Arrival {
         self.account.as_ref()
     }
 
-    /// The address, in lower case, if they came by a link in a mail. An address in a provider's
+    /// How they came: `email`, `password`, `passkey`, or `provider:` or `own:` and an id.
+    pub fn method(&self) -> &str {
+        &self.method
+    }
+
+    /// The address, in lower case, if they came by a link in a mail or by its password. An address in a provider's
     /// [`profile`](Self::profile) is only as good as that provider's check of it.
     pub fn email(&self) -> Option<&str> {
         match &self.proof {
             Proved::Mailbox(address) => Some(address),
-            Proved::AtProvider { .. } => None,
+            _ => None,
         }
     }
 
     /// The id of the provider that they came by.
     pub fn provider(&self) -> Option<&str> {
         match &self.proof {
-            Proved::Mailbox(_) => None,
             Proved::AtProvider { id, .. } => Some(id),
+            _ => None,
         }
     }
 
-    /// The claims of the provider's ID token, or GitHub's or Discord's user. By e-mail, it is `null`.
+    /// The claims of the provider's ID token, or GitHub's or Discord's user. By any other way, it is `null`.
     pub fn profile(&self) -> &Value {
         match &self.proof {
-            Proved::Mailbox(_) => &Value::Null,
             Proved::AtProvider { profile, .. } => profile,
+            _ => &Value::Null,
         }
     }
 }
 
 impl SignIn {
-    /// Asks `hook` at each sign-in by a provider or by e-mail. It refuses, and then no account is made,
-    /// or gives a change to the account, which the first token already shows.
+    /// Asks `hook` at each sign-in by one of these ways, before the second factor. It refuses, and then
+    /// no account is made, or gives a change to the account, which the first token already shows.
     ///
     /// ```
     /// use gatelayer::Refusal;
@@ -83,26 +92,49 @@ impl SignIn {
 }
 
 impl Routes {
-    /// The account to sign in to. `name` is for one that is new.
+    /// The account of this login. `name` is for one that is new.
     pub(super) async fn admit(
         &self,
-        arrival: Arrival,
         login: LoginKey,
         name: Option<String>,
+        way: Way<'_>,
+        proof: Proved,
     ) -> Result<Account, Refusal> {
-        let known = arrival.account.clone();
-        if known.as_ref().is_some_and(|account| account.disabled) {
+        match self.accounts.0.directory.account_by_login(&login).await? {
+            Some(account) => self.admit_known(account, way, proof).await,
+            None => self.admit_new(login, name, way, proof).await,
+        }
+    }
+
+    pub(super) async fn admit_known(
+        &self,
+        account: Account,
+        way: Way<'_>,
+        proof: Proved,
+    ) -> Result<Account, Refusal> {
+        // A password user who is banned in their own store may have other logins.
+        if !self.accounts.is_enabled(&account, UnseenUsers::Fail).await? {
             return Err(AccountError::Disabled.into());
         }
-        let mut change = self.ask_hook(arrival).await?;
-        let account = match known {
-            Some(account) => account,
-            None => {
-                let mut start = change.clone();
-                start.update.name.get_or_insert(name);
-                self.accounts.find_or_create(login, &start).await?
-            }
-        };
+        let arrival = Arrival { account: Some(account.clone()), method: way.name(), proof };
+        let change = self.ask_hook(arrival).await?;
+        self.apply(account, change).await
+    }
+
+    pub(super) async fn admit_new(
+        &self,
+        login: LoginKey,
+        name: Option<String>,
+        way: Way<'_>,
+        proof: Proved,
+    ) -> Result<Account, Refusal> {
+        let change = self.ask_hook(Arrival { account: None, method: way.name(), proof }).await?;
+        let mut start = change.clone();
+        start.update.name.get_or_insert(name);
+        self.apply(self.accounts.find_or_create(login, &start).await?, change).await
+    }
+
+    async fn apply(&self, account: Account, mut change: AccountChange) -> Result<Account, Refusal> {
         // A ban may have come while the hook ran.
         change.update.disabled.take_if(|disabled| !*disabled);
         let mut changed = account.clone();

@@ -5,92 +5,99 @@ use std::fmt;
 use gatelayer_core::internal::not_found;
 use gatelayer_core::{BodyLimit, Demand, Refusal, Request, Response, SetupError};
 use gatelayer_guards::jwt::JwtToken;
-use gatelayer_support::posted::method_not_allowed;
-use http::{Method, StatusCode};
+use gatelayer_guards::password::Passwords;
+use http::StatusCode;
 
-use super::providers::{Connection, STATE_TYPE};
-use super::{SignIn, SignInPage};
-use crate::Accounts;
+use super::providers::{Connection, STATE_TYPE, is_fit_id};
+use super::{MailPurpose, SignIn, SignInPage, Table};
 use crate::html::page;
 use crate::routes::Answer;
-use crate::routes::manual::{Manual, Needs, Outline, ends_in, gives};
+use crate::routes::manual::Outline;
 use crate::routes::rate_limit::{Client, RateLimit};
-use crate::routes::schemas::{account, object, text};
-use crate::routes::table::{Call, Route, dispatch, routes};
+use crate::routes::table::dispatch;
 use crate::tokens::private_tokens;
-
-const WAYS: &[Route<Routes>] = routes! {
-    GET "/signin/start/{provider}" => Routes::leave_for_provider, "Sends the browser to a provider",
-        ends_in(302).query(&["return_to"]).or(&[404, 429]).needs(Needs::Nothing);
-    GET "/signin/complete/{provider}" => Routes::take_callback, "A provider's callback",
-        callback();
-    GET "/complete/{provider}" => Routes::take_callback, "The same, at a shorter path",
-        callback();
-};
-
-const BY_EMAIL: &[Route<Routes>] = routes! {
-    POST "/challenge" => Routes::send_link, "Sends a link by e-mail",
-        ends_in(202).takes(object([("email", text()), ("return_to?", text())])).or(&[403, 429]).needs(Needs::Nothing);
-    GET "/challenge/complete" => Routes::show_confirmation, "The page that the link opens",
-        ends_in(200).query(&["code"]).or(&[429]).needs(Needs::Proof("a link's code"));
-    POST "/challenge/complete" => Routes::confirm, "Signs in with the link's code",
-        gives(200, object([("user", account())])).takes(object([("code", text())])).or(&[303, 403, 429]).needs(Needs::Proof("a link's code"));
-};
-
-fn callback() -> Manual {
-    ends_in(302)
-        .query(&["code", "state"])
-        .or(&[400, 404, 429])
-        .needs(Needs::Proof("a provider's code"))
-}
+use crate::{Accounts, Login};
 
 pub(crate) struct Routes {
     pub(super) accounts: Accounts,
     pub(super) ways: SignIn,
     pub(super) state_tokens: JwtToken,
+    pub(super) passwords: Option<Passwords>,
+    pub(super) starts: RateLimit,
+    pub(super) callbacks: RateLimit,
+    other_calls: RateLimit,
     connections: Vec<Connection>,
-    starts: RateLimit,
-    callbacks: RateLimit,
-    email_calls: RateLimit,
+    tables: Vec<Table>,
 }
 
 impl fmt::Debug for Routes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.tables().flatten()).finish()
+        f.debug_list().entries(self.tables.iter().flat_map(|table| table.routes)).finish()
     }
 }
 
 impl Routes {
     pub(super) fn new(accounts: Accounts, mut ways: SignIn) -> Result<Self, SetupError> {
         let clock = &accounts.0.settings.clock;
-        let mut connections = Vec::<Connection>::new();
-        for provider in std::mem::take(&mut ways.providers) {
-            let new = Connection::new(provider, ways.fetcher.clone(), clock.clone())?;
-            if connections.iter().any(|known| known.id() == new.id()) {
-                return Err(SetupError::new(format!("two providers have the id {:?}", new.id())));
-            }
-            connections.push(new);
-        }
-        if connections.is_empty() && ways.mailer.is_none() {
-            return Err(SetupError::new("sign-in needs a provider or a mailer"));
-        }
-        Ok(Self {
+        let connect = |provider| Connection::new(provider, ways.fetcher.clone(), clock.clone());
+        let connections = std::mem::take(&mut ways.providers).into_iter().map(connect);
+        #[cfg(feature = "password-signin")]
+        let passwords =
+            ways.password_throttle.clone().map(|it| super::passwords::checker(&accounts, it));
+        #[cfg(not(feature = "password-signin"))]
+        let passwords = None;
+        let routes = Self {
+            connections: connections.collect::<Result<_, _>>()?,
             state_tokens: private_tokens(&accounts.0.keys, STATE_TYPE, clock),
             starts: RateLimit::new(ways.attempts_per_client, "sign-ins"),
             callbacks: RateLimit::new(ways.attempts_per_client, "callbacks"),
-            email_calls: RateLimit::new(ways.attempts_per_client, "requests"),
+            other_calls: RateLimit::new(ways.attempts_per_client, "requests"),
+            tables: ways.tables().into_iter().filter(|table| table.is_on).collect(),
+            passwords,
             accounts,
             ways,
-            connections,
-        })
+        };
+        routes.check().map(|()| routes)
     }
 
-    fn tables(&self) -> impl Iterator<Item = &'static [Route<Self>]> + use<> {
-        [WAYS].into_iter().chain(self.ways.mailer.is_some().then_some(BY_EMAIL))
+    fn check(&self) -> Result<(), SetupError> {
+        let (ways, ids) = (&self.ways, Vec::from_iter(self.providers().map(|(id, ..)| id)));
+        if let Some(id) = ids.iter().find(|&id| ids.iter().filter(|&it| it == id).count() > 1) {
+            return Err(SetupError::new(format!("two providers have the id {id:?}")));
+        }
+        if !ids.iter().all(|id| is_fit_id(id)) {
+            return Err(SetupError::new(
+                "a way's id has 1 to 64 ASCII letters, digits, `-` and `_`",
+            ));
+        }
+        if self.passwords.is_some() && ways.mailer_for(MailPurpose::SetPassword).is_none() {
+            return Err(SetupError::new(
+                "passwords need a mailer, whose `has_words_for` is true of `MailPurpose::SetPassword`",
+            ));
+        }
+        #[cfg(feature = "user-keys")]
+        if ways.offers_keys {
+            drop(self.accounts.user_key()?);
+        }
+        #[cfg(feature = "passkeys")]
+        ways.check_passkeys(&self.accounts.0.site)?;
+        if !self.has_ways() && !ways.has_account_page() {
+            return Err(SetupError::new("sign-in needs a provider or a mailer"));
+        }
+        Ok(())
     }
 
-    pub(crate) fn outlines(&self) -> impl Iterator<Item = Outline> {
-        self.tables().flatten().map(|route| route.outline(|needs| needs.given(&Demand::closed())))
+    /// Whether the sign-in page has anything to show.
+    pub(crate) fn has_ways(&self) -> bool {
+        self.providers().next().is_some()
+            || self.ways.offers_mailed_links()
+            || self.passwords.is_some()
+            || self.ways.offers_passkeys
+    }
+
+    pub(crate) fn outlines<'a>(&'a self, token: &'a Demand) -> impl Iterator<Item = Outline> + 'a {
+        let routes = self.tables.iter().flat_map(|table| table.routes);
+        routes.map(|route| route.outline(|needs| needs.given(token)))
     }
 
     pub(crate) async fn answer(
@@ -99,37 +106,23 @@ impl Routes {
         request: &Request<'_>,
         limit: BodyLimit,
     ) -> Answer {
-        let mut answer = None;
-        for table in self.tables() {
-            if answer.is_none() {
-                answer = dispatch(table, self, path, request, limit).await;
+        for &Table { routes, errand, .. } in &self.tables {
+            match dispatch(routes, self, path, request, limit).await {
+                Some(Err(refusal)) => {
+                    return Err(self.as_page(refusal, errand, request, limit).await);
+                }
+                Some(answer) => return answer,
+                None => {}
             }
         }
-        match answer.unwrap_or_else(|| Err(not_found())) {
-            Err(refusal) => Err(self.for_people(refusal, request, limit).await),
-            answer => answer,
-        }
+        Err(self.for_people(not_found(), request, limit).await)
     }
 
-    async fn leave_for_provider(&self, Call { request, parameter, .. }: Call<'_>) -> Answer {
-        self.count(&self.starts, request)?;
-        self.start(self.connection(parameter)?, request).await
+    pub(super) fn count_call(&self, request: &Request<'_>) -> Result<(), Refusal> {
+        self.count(&self.other_calls, request)
     }
 
-    async fn take_callback(&self, Call { request, parameter, .. }: Call<'_>) -> Answer {
-        self.count(&self.callbacks, request)?;
-        // A HEAD must not use the state up.
-        if request.method() != Method::GET {
-            return Err(method_not_allowed("GET"));
-        }
-        self.complete(self.connection(parameter)?, request).await
-    }
-
-    pub(super) fn count_email_call(&self, request: &Request<'_>) -> Result<(), Refusal> {
-        self.count(&self.email_calls, request)
-    }
-
-    fn count(&self, limit: &RateLimit, request: &Request<'_>) -> Result<(), Refusal> {
+    pub(super) fn count(&self, limit: &RateLimit, request: &Request<'_>) -> Result<(), Refusal> {
         // One count for all clients would let any of them lock the others out.
         match request.client_address() {
             None => Ok(()),
@@ -146,25 +139,44 @@ impl Routes {
         format!("{}{}/{route}", self.accounts.issuer(), self.accounts.0.site.prefix)
     }
 
-    fn connection(&self, id: &str) -> Result<&Connection, Refusal> {
+    pub(super) fn connection(&self, id: &str) -> Result<&Connection, Refusal> {
         self.connections.iter().find(|connection| connection.id() == id).ok_or_else(not_found)
+    }
+
+    pub(super) fn connection_of(&self, login: &Login) -> Option<&Connection> {
+        self.connections.iter().find(|connection| connection.stores_under(&login.issuer))
+    }
+
+    /// The id, the label and the first route of each provider, and of each way of the application's own.
+    pub(super) fn providers(&self) -> impl Iterator<Item = (&str, &str, &'static str)> {
+        let own = self.ways.own_ways.iter().map(|way| (&*way.id, &*way.label, "signin/own"));
+        self.connections.iter().map(|it| (it.id(), it.label(), "signin/start")).chain(own)
     }
 
     pub(super) fn site_name(&self) -> String {
         self.ways.site_name.as_ref().unwrap_or(&self.accounts.0.site.host).clone()
     }
 
-    pub(crate) fn show_ways(&self, return_to: String) -> Response {
-        let way = |connection: &Connection| {
-            let start = self.public_path(&format!("signin/start/{}", connection.id()));
-            (connection.label().to_owned(), self.accounts.0.site.link_with(&start, &return_to))
-        };
-        let providers: Vec<_> = self.connections.iter().map(way).collect();
-        let email_action = self.ways.mailer.as_ref().map(|_| self.public_path("challenge"));
-        if let ([(_, only)], None) = (&providers[..], &email_action) {
-            return Response::redirect(only);
+    pub(crate) fn show_ways(&self, return_to: &str) -> Response {
+        let link =
+            |route: &str| self.accounts.0.site.link_with(&self.public_path(route), return_to);
+        let mut ways = SignInPage::new(return_to).with_site(self.site_name());
+        for (id, label, route) in self.providers() {
+            ways = ways.with_provider(label, link(&format!("{route}/{id}")));
         }
-        let ways = SignInPage { site: self.site_name(), providers, email_action, return_to };
-        page(StatusCode::OK, self.ways.pages.sign_in(&ways))
+        if self.ways.offers_mailed_links() {
+            ways = ways.with_email_action(self.public_path("challenge"));
+        }
+        if self.passwords.is_some() {
+            ways = ways.with_password(self.public_path("password/login"), link("password/request"));
+        }
+        if self.ways.offers_passkeys {
+            ways = ways
+                .with_passkey(self.public_path("passkeys/signin"), self.public_path("passkeys.js"));
+        }
+        match ways.only_provider() {
+            Some(url) => Response::redirect(url),
+            None => page(StatusCode::OK, self.ways.pages.sign_in(&ways)),
+        }
     }
 }

@@ -2,15 +2,21 @@
 
 use lettre::Address;
 
-pub(super) struct Recipient {
+use crate::AccountError;
+use crate::store::LoginKey;
+use crate::users::LoginKind;
+
+pub(super) const NO_ADDRESS: &str = "that is not an e-mail address";
+
+pub(in crate::signin) struct Recipient {
     /// Trimmed and in lower case.
-    pub(super) typed: String,
+    pub(in crate::signin) typed: String,
     /// With its domain in Punycode. The mail goes here.
-    pub(super) address: Address,
+    pub(in crate::signin) address: Address,
 }
 
 impl Recipient {
-    pub(super) fn parse(email: &str) -> Option<Self> {
+    pub(in crate::signin) fn parse(email: &str) -> Option<Self> {
         let typed = email.trim().to_lowercase();
         let ascii = match typed.rsplit_once('@')? {
             (_, domain) if domain.is_ascii() => typed.clone(),
@@ -23,9 +29,18 @@ impl Recipient {
         Some(Self { typed, address })
     }
 
+    pub(in crate::signin) fn of(email: &str) -> Result<Self, AccountError> {
+        Self::parse(email).ok_or_else(|| AccountError::Malformed(NO_ADDRESS.into()))
+    }
+
+    /// What a new login of this mailbox is stored under.
+    pub(in crate::signin) fn login(&self) -> Result<LoginKey, AccountError> {
+        LoginKind::Email.login(self.address.as_ref())
+    }
+
     /// What an account of this mailbox may be stored under, in the order to look. A store may
     /// have one for each spelling.
-    pub(super) fn spellings(&self) -> Vec<String> {
+    pub(in crate::signin) fn spellings(&self) -> Vec<String> {
         let (unicode, validity) = idna::domain_to_unicode(self.address.domain());
         let unicode = validity.ok().map(|()| format!("{}@{unicode}", self.address.user()));
         // Whoever gets the mail must own the account's address.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use gatelayer_core::{SetupError, StoreError};
 use lettre::message::Mailbox;
 
-use super::mailer::{Mail, Mailer, sender};
+use super::mailer::{Mail, MailPurpose, Mailer, sender};
 
 /// Writes each mail to an `.eml` file, readable by its owner alone. For development and tests.
 #[derive(Clone, Debug)]
@@ -24,6 +24,10 @@ impl FolderMailer {
 }
 
 impl Mailer for FolderMailer {
+    fn has_words_for(&self, _: MailPurpose) -> bool {
+        true
+    }
+
     async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
         let (folder, bytes) = (self.folder.clone(), mail.message(&self.from)?.formatted());
         let now = gatelayer_core::Clock::system().unix_time().as_micros();

@@ -6,27 +6,51 @@ use lettre::{Address, Message};
 
 use super::address::Recipient;
 
-/// Delivers sign-in links.
+/// Delivers links: to sign in, and for whatever else it [has words](Self::has_words_for).
 pub trait Mailer: Send + Sync + 'static {
     /// Sends the mail. An error gives 503 and is logged, so it must not hold the link.
     fn send(&self, mail: &Mail) -> impl Future<Output = Result<(), StoreError>> + Send;
+
+    /// Whether [`send`](Self::send) words a mail of this purpose rightly. It is given no other, so a
+    /// reset never goes out as a sign-in. If it uses [`Mail::subject`] and [`Mail::text`], say `true`.
+    fn has_words_for(&self, purpose: MailPurpose) -> bool {
+        purpose == MailPurpose::SignIn
+    }
+}
+
+/// What the link in a [`Mail`] does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MailPurpose {
+    /// It signs in.
+    SignIn,
+    /// It sets a password, to sign up or as a reset. The mail must fit both.
+    SetPassword,
+    /// It adds the address to the account that asked.
+    AddAddress,
 }
 
 pub(in crate::signin) trait ErasedMailer: Send + Sync {
     fn send_boxed<'a>(&'a self, mail: &'a Mail) -> BoxFuture<'a, Result<(), StoreError>>;
+    fn may_send(&self, purpose: MailPurpose) -> bool;
 }
 
 impl<M: Mailer> ErasedMailer for M {
     fn send_boxed<'a>(&'a self, mail: &'a Mail) -> BoxFuture<'a, Result<(), StoreError>> {
         Box::pin(self.send(mail))
     }
+
+    fn may_send(&self, purpose: MailPurpose) -> bool {
+        self.has_words_for(purpose)
+    }
 }
 
-/// A mail with a sign-in link. Nothing in it but the address comes from the request.
+/// A mail with a link. Nothing in it but the address comes from the request.
 pub struct Mail {
     pub(super) to: Address,
     pub(super) link: String,
     pub(super) site: String,
+    pub(super) purpose: MailPurpose,
 }
 
 opaque_debug!(Mail);
@@ -43,7 +67,18 @@ impl Mail {
     ) -> Result<Self, SetupError> {
         let to = Recipient::parse(to).map(|recipient| recipient.address);
         let to = to.ok_or_else(|| SetupError::new("the recipient is not an e-mail address"))?;
-        Ok(Self { to, link: link.into(), site: public_url.into() })
+        Ok(Self { to, link: link.into(), site: public_url.into(), purpose: MailPurpose::SignIn })
+    }
+
+    /// Makes it a mail for something else than a sign-in.
+    #[must_use]
+    pub fn with_purpose(self, purpose: MailPurpose) -> Self {
+        Self { purpose, ..self }
+    }
+
+    /// What the link does.
+    pub fn purpose(&self) -> MailPurpose {
+        self.purpose
     }
 
     /// The address, trimmed, in lower case, and with its domain in Punycode.
@@ -58,13 +93,25 @@ impl Mail {
 
     /// The default subject.
     pub fn subject(&self) -> String {
-        format!("Sign in to {}", self.site)
+        let words = match self.purpose {
+            MailPurpose::SignIn => "Sign in to",
+            MailPurpose::SetPassword => "Choose your password for",
+            MailPurpose::AddAddress => "Add this address to your account at",
+        };
+        format!("{words} {}", self.site)
     }
 
     /// The default text.
     pub fn text(&self) -> String {
+        let deed = match self.purpose {
+            MailPurpose::SignIn => "sign in",
+            MailPurpose::SetPassword => {
+                "choose a password, for a new account or in place of your old one"
+            }
+            MailPurpose::AddAddress => "add this address to your account",
+        };
         format!(
-            "Open this link to sign in. It works once, for 10 minutes.\n\n{}\n\n\
+            "Open this link to {deed}. It works once, for 10 minutes.\n\n{}\n\n\
              If you did not ask for it, ignore this mail.\n",
             self.link
         )

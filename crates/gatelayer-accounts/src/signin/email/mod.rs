@@ -1,4 +1,4 @@
-//! Sign-in by a link in an e-mail.
+//! Links in mails, and sign-in by one.
 
 mod address;
 mod dispatch;
@@ -6,8 +6,12 @@ mod folder;
 mod link;
 mod mailer;
 mod smtp;
+mod tickets;
 
+pub(super) use address::Recipient;
 pub use folder::FolderMailer;
+pub(super) use link::{PostedCode, ROUTES};
 pub(super) use mailer::ErasedMailer;
-pub use mailer::{Mail, Mailer};
+pub use mailer::{Mail, MailPurpose, Mailer};
 pub use smtp::SmtpMailer;
+pub(super) use tickets::{Link, LinkRequest, dead_link, recipient};

@@ -7,7 +7,7 @@ use lettre::transport::smtp::extension::ClientId;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Tokio1Executor};
 use url::{Host, Url};
 
-use super::mailer::{Mail, Mailer, sender};
+use super::mailer::{Mail, MailPurpose, Mailer, sender};
 
 /// Sends mail through an SMTP server.
 #[derive(Clone)]
@@ -61,6 +61,10 @@ fn trusting(root_file: &str, server: &Url) -> Result<TlsParameters, SetupError> 
 }
 
 impl Mailer for SmtpMailer {
+    fn has_words_for(&self, _: MailPurpose) -> bool {
+        true
+    }
+
     async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
         let transport = match mail.greeting().filter(|_| !self.has_own_greeting) {
             Some(name) => self.transport.clone().hello_name(name),

@@ -70,6 +70,13 @@ impl Connection {
         label.as_deref().or(kind.published().map(|published| published.label)).unwrap_or(id)
     }
 
+    /// Whether its users' logins may have this issuer.
+    pub(in crate::signin) fn stores_under(&self, issuer: &str) -> bool {
+        let registration = &self.registration;
+        issuer == registration.namespace
+            || registration.tenants.is_some() && registration.is_callback_issuer(issuer)
+    }
+
     /// What discovery said last keeps serving while the provider cannot be asked again.
     pub(super) async fn resolved(&self) -> Discovered {
         let (mut known, settings) = (self.known.lock().await, &self.registration);

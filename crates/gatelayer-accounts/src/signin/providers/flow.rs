@@ -18,8 +18,8 @@ use crate::ids::{digest, new_secret};
 use crate::routes::Answer;
 use crate::routes::cookies::Jar;
 use crate::sessions::Way;
-use crate::signin::hook::Proved;
-use crate::signin::{Arrival, LIFETIME, Routes};
+use crate::signin::{LIFETIME, Proved, Routes};
+use crate::store::{LoginKey, SessionRecord};
 use crate::time::{millis, seconds};
 use crate::users::LoginKind;
 
@@ -39,6 +39,15 @@ struct Pending {
     nonce: String,
     return_to: String,
     exp: u64,
+    /// If it is no sign-in, but adds the login to an account.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    link_for: Option<Linker>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Linker {
+    account: String,
+    session: String,
 }
 
 fn cookie_name(state: &str) -> String {
@@ -63,11 +72,14 @@ fn pending_cookies<'a>(request: &Request<'a>, site_prefix: &str) -> Vec<&'a str>
 }
 
 impl Routes {
+    /// The provider's URL, and the cookie to go there with. With `link_for`, the login is added to that
+    /// session's account.
     pub(in crate::signin) async fn start(
         &self,
         connection: &Connection,
         request: &Request<'_>,
-    ) -> Answer {
+        link_for: Option<&SessionRecord>,
+    ) -> Result<(String, Jar<'_>), Refusal> {
         let (provider, endpoints) = (
             &connection.registration.provider,
             connection.resolved().await.map_err(provider_broken)?,
@@ -78,7 +90,14 @@ impl Routes {
             provider: provider.id.clone(),
             verifier: verifier.into_secret(),
             nonce: new_secret()?,
-            return_to: self.accounts.0.site.return_to_in(request),
+            return_to: match link_for {
+                Some(_) if request.query_param("return_to")?.is_none() => {
+                    self.public_path("account")
+                }
+                _ => self.accounts.0.site.return_to_in(request),
+            },
+            link_for: link_for
+                .map(|it| Linker { account: it.account_id.clone(), session: it.id.clone() }),
             exp: seconds(self.accounts.now()) + LIFETIME.as_secs(),
         };
         let client = BasicClient::new(ClientId::new(provider.client_id.clone()))
@@ -100,9 +119,7 @@ impl Routes {
             .take(MAX_CLEARED);
         let jar = surplus.fold(Jar::new(&self.accounts), Jar::clear);
         let token = self.accounts.0.keys.refresh.sign(STATE_TYPE, &pending)?;
-        Ok(jar
-            .set(&cookie_name(&pending.state), &token, LIFETIME)
-            .onto(Response::redirect(authorization.url().0.as_str())))
+        Ok((authorization.url().0.into(), jar.set(&cookie_name(&pending.state), &token, LIFETIME)))
     }
 
     pub(in crate::signin) async fn complete(
@@ -139,16 +156,33 @@ impl Routes {
         let person = connection.registration.redeem(&endpoints, redemption).await?;
 
         let login = LoginKind::Provider { issuer: &person.issuer }.login(&person.id)?;
-        let name = person.name.as_deref().and_then(fitted_name);
-        let arrival = Arrival {
-            account: self.accounts.0.directory.account_by_login(&login).await?,
-            proof: Proved::AtProvider { id: connection.id().into(), profile: person.profile },
-        };
-        let account = self.admit(arrival, login, name).await?;
         let onwards = Response::redirect(&pending.return_to);
         let jar = Jar::beside(&self.accounts, &onwards).clear(&cookie_name(&pending.state));
-        let way = Way::Provider { id: connection.id() };
-        Ok(jar.sign_in(&Browser::of(request), account, way).await?.1.onto(onwards))
+        if let Some(linker) = &pending.link_for {
+            return self.link(linker, login).await.map(|()| jar.onto(onwards));
+        }
+        let (name, way) =
+            (person.name.as_deref().and_then(fitted_name), Way::Provider { id: connection.id() });
+        let proof = Proved::AtProvider { id: connection.id().into(), profile: person.profile };
+        let account = self.admit(login, name, way, proof).await?;
+        let browser = Browser::of(request).returning_to(&pending.return_to);
+        Ok(jar.sign_in(&browser, account, way).await?.1.onto(onwards))
+    }
+
+    /// The session may have been ended meanwhile, as by a reset of its password.
+    async fn link(
+        &self,
+        Linker { account, session }: &Linker,
+        login: LoginKey,
+    ) -> Result<(), Refusal> {
+        let is_live = self.accounts.live_session(account, session).await?.is_some();
+        if !is_live || !self.ways.offers_links {
+            return Err(refused(
+                "state_unknown",
+                "the session that asked for this login has ended",
+            ));
+        }
+        Ok(self.accounts.add_login(account, login).await?)
     }
 
     pub(in crate::signin) async fn return_to_of_state(

@@ -115,9 +115,13 @@ impl Registration {
     }
 }
 
-fn check_client(provider: &Provider) -> Result<(), SetupError> {
+pub(in crate::signin) fn is_fit_id(id: &str) -> bool {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-    if !(1..=64).contains(&provider.id.len()) || !provider.id.bytes().all(is_plain) {
+    (1..=64).contains(&id.len()) && id.bytes().all(is_plain)
+}
+
+fn check_client(provider: &Provider) -> Result<(), SetupError> {
+    if !is_fit_id(&provider.id) {
         return Err(SetupError::new("an id has 1 to 64 ASCII letters, digits, `-` and `_`"));
     }
     let needs_secret =
