@@ -7,10 +7,12 @@ use gatelayer_core::opaque_debug;
 /// What [`Pages::sign_in`](super::Pages::sign_in) shows.
 #[derive(Debug)]
 pub struct SignInPage {
-    pub(super) site: String,
-    pub(super) providers: Vec<(String, String)>,
-    pub(super) email_action: Option<String>,
-    pub(super) return_to: String,
+    site: String,
+    providers: Vec<(String, String)>,
+    email_action: Option<String>,
+    password_urls: Option<(String, String)>,
+    passkey_urls: Option<(String, String)>,
+    return_to: String,
 }
 
 impl SignInPage {
@@ -20,6 +22,8 @@ impl SignInPage {
             site: String::new(),
             providers: Vec::new(),
             email_action: None,
+            password_urls: None,
+            passkey_urls: None,
             return_to: return_to.into(),
         }
     }
@@ -37,6 +41,18 @@ impl SignInPage {
         Self { email_action: Some(action.into()), ..self }
     }
 
+    /// Adds sign-in by a password.
+    #[must_use]
+    pub fn with_password(self, action: impl Into<String>, request_url: impl Into<String>) -> Self {
+        Self { password_urls: Some((action.into(), request_url.into())), ..self }
+    }
+
+    /// Adds sign-in by a passkey.
+    #[must_use]
+    pub fn with_passkey(self, action: impl Into<String>, script: impl Into<String>) -> Self {
+        Self { passkey_urls: Some((action.into(), script.into())), ..self }
+    }
+
     /// Each provider's label, and the URL that starts its sign-in.
     pub fn providers(&self) -> impl Iterator<Item = (&str, &str)> {
         self.providers.iter().map(|(label, url)| (&**label, &**url))
@@ -45,6 +61,34 @@ impl SignInPage {
     /// Where to post `email` and `return_to`, if there is sign-in by e-mail.
     pub fn email_action(&self) -> Option<&str> {
         self.email_action.as_deref()
+    }
+
+    /// Where to post `email`, `password` and `return_to`, if there are passwords.
+    pub fn password_action(&self) -> Option<&str> {
+        self.password_urls.as_ref().map(|(action, _)| &**action)
+    }
+
+    /// The page to sign up or to reset a password, if there are passwords.
+    pub fn password_request_url(&self) -> Option<&str> {
+        self.password_urls.as_ref().map(|(_, url)| &**url)
+    }
+
+    /// Where to post `credential` and `return_to`, if there are passkeys.
+    pub fn passkey_action(&self) -> Option<&str> {
+        self.passkey_urls.as_ref().map(|(action, _)| &**action)
+    }
+
+    /// A module that fills in `credential` for a form that has `data-passkey="get"`.
+    pub fn passkey_script(&self) -> Option<&str> {
+        self.passkey_urls.as_ref().map(|(_, script)| &**script)
+    }
+
+    /// Its URL, if there is nothing else to choose.
+    pub(in crate::signin) fn only_provider(&self) -> Option<&str> {
+        match (&self.providers[..], &self.email_action, &self.password_urls, &self.passkey_urls) {
+            ([(_, url)], None, None, None) => Some(url),
+            _ => None,
+        }
     }
 
     /// Where to end: a local path, or a URL on a trusted origin.
@@ -56,8 +100,8 @@ impl SignInPage {
 /// What [`Pages::mail_sent`](super::Pages::mail_sent) shows.
 #[derive(Debug)]
 pub struct MailSentPage {
-    pub(super) site: String,
-    pub(super) email: String,
+    pub(in crate::signin) site: String,
+    pub(in crate::signin) email: String,
 }
 
 impl MailSentPage {
@@ -72,12 +116,12 @@ impl MailSentPage {
     }
 }
 
-/// What [`Pages::confirm`](super::Pages::confirm) shows.
+/// What a link in a mail opens, such as [`Pages::confirm`](super::Pages::confirm).
 pub struct ConfirmPage {
-    pub(super) site: String,
-    pub(super) action: String,
-    pub(super) code: String,
-    pub(super) email: Option<String>,
+    pub(in crate::signin) site: String,
+    pub(in crate::signin) action: String,
+    pub(in crate::signin) code: String,
+    pub(in crate::signin) email: Option<String>,
 }
 
 opaque_debug!(ConfirmPage);
@@ -99,7 +143,7 @@ impl ConfirmPage {
         &self.action
     }
 
-    /// Whom the link signs in, if it is known. Show it: the link may be somebody else's.
+    /// Whom the link is for, if it is known. Show it: the link may be somebody else's.
     pub fn email(&self) -> Option<&str> {
         self.email.as_deref()
     }
@@ -113,11 +157,11 @@ impl ConfirmPage {
 /// What [`Pages::failure`](super::Pages::failure) shows.
 #[derive(Debug)]
 pub struct FailurePage {
-    pub(super) site: String,
-    pub(super) code: &'static str,
-    pub(super) detail: String,
-    pub(super) retry_url: String,
-    pub(super) wait: Option<Duration>,
+    pub(in crate::signin) site: String,
+    pub(in crate::signin) code: &'static str,
+    pub(in crate::signin) detail: String,
+    pub(in crate::signin) retry_url: String,
+    pub(in crate::signin) wait: Option<Duration>,
 }
 
 impl FailurePage {
@@ -157,7 +201,7 @@ impl FailurePage {
         self.wait
     }
 
-    /// The sign-in page, with the `return_to` of the sign-in that failed.
+    /// Where to try again, such as the sign-in page with the `return_to` of the sign-in that failed.
     pub fn retry_url(&self) -> &str {
         &self.retry_url
     }
@@ -172,12 +216,14 @@ macro_rules! name_the_site {
                 Self { site: name.into(), ..self }
             }
 
-            /// What the site is [called](super::SignIn::site_name).
+            /// What the site is [called](crate::signin::SignIn::site_name).
             pub fn site(&self) -> &str {
                 &self.site
             }
         }
     )+};
 }
+
+pub(super) use name_the_site;
 
 name_the_site!(SignInPage, MailSentPage, ConfirmPage, FailurePage);
