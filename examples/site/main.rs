@@ -1,5 +1,6 @@
-//! A notes site that needs no set-up: sign in by a link that is printed here, write a note, share it
-//! with someone who has no account, revoke that link, and end your other sessions.
+//! A notes site that needs no set-up: sign up by a link that is printed here, write a note, share it
+//! with someone who has no account, and revoke that link. The account's page has passwords, passkeys,
+//! a second factor, linked logins and API keys. `LOGIN_PROVIDERS` adds providers.
 
 mod notes;
 
@@ -10,7 +11,7 @@ use axum::Router;
 use axum::response::Html;
 use axum::routing::get;
 use clap::Parser;
-use gatelayer::accounts::signin::{Mail, Mailer, SignIn};
+use gatelayer::accounts::signin::{Mail, MailPurpose, Mailer, Provider, SignIn};
 use gatelayer::accounts::{AccountKeys, Accounts};
 use gatelayer::stores::SqlStore;
 use gatelayer::{GuardLayer, StoreError};
@@ -31,8 +32,12 @@ struct Terminal;
 
 impl Mailer for Terminal {
     async fn send(&self, mail: &Mail) -> Result<(), StoreError> {
-        println!("sign-in link for {}: {}", mail.to(), mail.link());
+        println!("to {}: {}: {}", mail.to(), mail.subject(), mail.link());
         Ok(())
+    }
+
+    fn has_words_for(&self, _: MailPurpose) -> bool {
+        true
     }
 }
 
@@ -40,7 +45,8 @@ impl Mailer for Terminal {
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let args = Args::parse();
     let listener = tokio::net::TcpListener::bind(args.listen).await?;
-    let url = format!("http://{}", listener.local_addr()?);
+    // Browsers make no passkey for an IP address.
+    let url = format!("http://{}", listener.local_addr()?).replace("127.0.0.1", "localhost");
     std::fs::create_dir_all(&args.data)?;
 
     let notes = notes::open(&args.data.join("notes.db")).await?;
@@ -51,16 +57,20 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         )
         .keys(AccountKeys::load_or_create(args.data.join("accounts.keys"))?)
         .entity_lookup(notes::author_lookup(notes.clone()))
+        .user_keys("notes".parse()?)
         .build()
         .await?;
-    let auth =
-        accounts.browser_routes().sign_in(SignIn::new().mailer(Terminal).site_name("Notes"))?;
+    let ways = SignIn::new().site_name("Notes").mailer(Terminal);
+    let ways = ways.passwords().passkeys().totp().linked_logins().user_keys();
+    let providers = std::env::var("LOGIN_PROVIDERS").unwrap_or_else(|_| "[]".into());
+    let ways = Provider::list_from_json(&providers)?.into_iter().fold(ways, SignIn::provider);
+    let auth = accounts.browser_routes().sign_in(ways)?;
 
     let app = Router::new()
         .route("/", get(Html(include_str!("index.html"))))
         .route("/app.js", get(([("content-type", "text/javascript")], include_str!("app.js"))))
         .nest_service("/api/auth", GuardLayer::new(auth).endpoint())
-        .merge(notes::routes(accounts, notes));
+        .merge(notes::routes(accounts, notes)?);
     println!("listening on {url}");
     Ok(axum::serve(listener, app.into_make_service_with_connect_info::<SocketAddr>()).await?)
 }

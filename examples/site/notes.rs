@@ -6,8 +6,10 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Json, Router};
-use gatelayer::accounts::{Access, AccountChange, Accounts, EntityLookup, Rights, entity};
-use gatelayer::{Guard, GuardLayer, Identity, Refusal, StoreError};
+use gatelayer::accounts::{
+    Access, AccountChange, Accounts, EntityLookup, Rights, entity, used_second_factor,
+};
+use gatelayer::{Guard, GuardLayer, Identity, Refusal, SetupError, StoreError};
 use serde_json::{Value, json};
 use sqlx::SqlitePool;
 use sqlx::sqlite::SqliteConnectOptions;
@@ -30,14 +32,17 @@ pub(crate) fn author_lookup(notes: SqlitePool) -> EntityLookup {
     })
 }
 
-pub(crate) fn routes(accounts: Accounts, notes: SqlitePool) -> Router {
+pub(crate) fn routes(accounts: Accounts, notes: SqlitePool) -> Result<Router, SetupError> {
     // The live guard, so that a revoked link or an ended session stops working at once.
     let signed_in = accounts.live_access_token();
-    let may_read = signed_in.clone().and(entity(Access::Read, "id", author_lookup(notes.clone())));
-    Router::new()
+    let reader = signed_in.clone().or(accounts.user_key()?);
+    let may_read = reader.and(entity(Access::Read, "id", author_lookup(notes.clone())));
+    let may_export = signed_in.clone().and(used_second_factor());
+    Ok(Router::new()
+        .route("/api/export", get(list).route_layer(GuardLayer::new(may_export)))
         .route("/api/notes", get(list).post(write).route_layer(GuardLayer::new(signed_in)))
         .route("/api/notes/{id}", get(read).route_layer(GuardLayer::new(may_read)))
-        .with_state((accounts, notes))
+        .with_state((accounts, notes)))
 }
 
 type Site = State<(Accounts, SqlitePool)>;

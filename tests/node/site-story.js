@@ -47,6 +47,16 @@ await withChromium(async (newPage) => {
   await signIn(stranger, "bob@example.com");
   assert.equal(await status(stranger, note), 403);
 
+  assert.equal(await status(laptop, "/api/export"), 401);
+  await phone.getByRole("link", { name: "Your account" }).click();
+  await phone.getByLabel("Name of a new key").fill("backup");
+  await phone.getByLabel("Read your entries").check();
+  await press(phone, "Make a key");
+  const headers = { "x-api-key": await phone.locator(".secrets code").textContent() };
+  const byKey = await (await newPage()).request.get(site + note, { headers });
+  assert.equal(await byKey.text(), text);
+  await phone.goto(site);
+
   await press(laptop, "Revoke");
   await laptop.getByLabel("Share link").waitFor({ state: "detached" });
   assert.equal(await status(guest, note), 401);

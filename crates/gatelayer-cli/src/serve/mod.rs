@@ -4,6 +4,7 @@ mod logging;
 mod metrics;
 mod server;
 mod variables;
+mod ways;
 
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
@@ -13,8 +14,7 @@ use std::time::Duration;
 use axum::middleware::from_fn_with_state;
 use axum::routing::get;
 use axum::{Json, Router};
-use gatelayer::accounts::signin::{FolderMailer, Provider, SignIn, SmtpMailer};
-use gatelayer::accounts::{AccountKeys, Accounts, BrowserRoutes};
+use gatelayer::accounts::{AccountKeys, Accounts};
 use gatelayer::http::header::CONTENT_TYPE;
 use gatelayer::stores::{SqlStore, Valkey};
 use gatelayer::{Guard, GuardLayer, SameOrigin, TrustedProxies};
@@ -24,6 +24,7 @@ use tower_http::cors::CorsLayer;
 
 use self::metrics::{Metrics, measure};
 use self::variables::{DATABASE, flag_or_secret, secret, without_blank_variable};
+use self::ways::Ways;
 use crate::Fallible;
 
 pub(crate) const ENVIRONMENT: &str = "Environment:
@@ -55,21 +56,8 @@ pub(crate) struct Serve {
     /// Have the database accept new keys in place of lost ones, which signs everyone out
     #[arg(long)]
     replace_keys: bool,
-    /// smtps://… or smtp://…, for sign-in by e-mail
-    #[arg(
-        long,
-        value_name = "URL",
-        env = "GATELAYER_SMTP",
-        hide_env_values = true,
-        conflicts_with = "mail_dir"
-    )]
-    smtp: Option<String>,
-    /// Write each sign-in mail to an .eml file here, and send none
-    #[arg(long, value_name = "DIR")]
-    mail_dir: Option<PathBuf>,
-    /// The sender of mails [default: gatelayer@ and the public URL's host]
-    #[arg(long, value_name = "ADDRESS")]
-    mail_from: Option<String>,
+    #[command(flatten)]
+    ways: Ways,
     /// The life of an access token
     #[arg(long, value_name = "SECONDS", default_value_t = 900, value_parser = clap::value_parser!(u64).range(1..))]
     access_ttl: u64,
@@ -100,12 +88,6 @@ pub(crate) struct Serve {
     /// Share the access cookie with every host in this domain
     #[arg(long, value_name = "DOMAIN")]
     cookie_domain: Option<String>,
-    /// What the pages call the site [default: the public URL's host]
-    #[arg(long, value_name = "NAME")]
-    site_name: Option<String>,
-    /// The application's own sign-in page, for browsers whose session cannot be renewed
-    #[arg(long, value_name = "URL")]
-    sign_in_page: Option<String>,
     /// Serve Prometheus metrics at /metrics on this address
     #[arg(long, value_name = "ADDR")]
     metrics_listen: Option<SocketAddr>,
@@ -121,17 +103,21 @@ impl Serve {
             Some(address) => Some(listen_on(address).await?),
             None => None,
         };
-        let accounts = self.accounts(listener.local_addr()?).await?;
+        let valkey = match &flag_or_secret(self.valkey.as_deref(), "GATELAYER_VALKEY")? {
+            Some(url) => Some(Valkey::connect(url).await?),
+            None => None,
+        };
+        let accounts = self.accounts(listener.local_addr()?, valkey.clone()).await?;
         let health = accounts.health_routes();
         let router = self
-            .router(&accounts)?
+            .router(&accounts, valkey.as_ref())?
             .nest_service("/health", GuardLayer::new(health.clone()).endpoint())
             .layer(from_fn_with_state(metrics.clone(), measure));
         server::serve((listener, router), metrics_listener.map(|at| (at, metrics.router(health))))
             .await
     }
 
-    async fn accounts(&self, address: SocketAddr) -> Fallible<Accounts> {
+    async fn accounts(&self, address: SocketAddr, valkey: Option<Valkey>) -> Fallible<Accounts> {
         let same_origin = self
             .trusted_origins
             .iter()
@@ -152,8 +138,11 @@ impl Serve {
         if let Some(domain) = &self.cookie_domain {
             builder = builder.cookie_domain(domain);
         }
-        if let Some(url) = &flag_or_secret(self.valkey.as_deref(), "GATELAYER_VALKEY")? {
-            builder = builder.sessions_in(Valkey::connect(url).await?);
+        if let Some(valkey) = valkey {
+            builder = builder.sessions_in(valkey);
+        }
+        if let Some(prefix) = self.ways.key_prefix() {
+            builder = builder.user_keys(prefix);
         }
         if self.replace_keys {
             builder = builder.danger_replace_keys();
@@ -161,9 +150,9 @@ impl Serve {
         Ok(builder.keys(AccountKeys::load_or_create(&self.keys)?).build().await?)
     }
 
-    fn router(&self, accounts: &Accounts) -> Fallible<Router> {
+    fn router(&self, accounts: &Accounts, valkey: Option<&Valkey>) -> Fallible<Router> {
         let proxies = TrustedProxies::new(&self.trusted_proxies)?;
-        let browser = self.browser_routes(accounts)?.behind(proxies.clone());
+        let browser = self.ways.browser_routes(accounts, valkey)?.behind(proxies.clone());
         let keys = ([(CONTENT_TYPE, "application/json")], accounts.access_keys().to_jwks());
         // Enough of a discovery document for `Issuer::discover` to find the keys.
         let discovery = Json(
@@ -185,41 +174,10 @@ impl Serve {
             .map_err(|error| format!("GATELAYER_SERVICE_KEY: {error}"))?;
         Ok(router.nest_service("/api/service", GuardLayer::new(service.behind(proxies)).endpoint()))
     }
-
-    fn browser_routes(&self, accounts: &Accounts) -> Fallible<BrowserRoutes> {
-        let providers = secret("LOGIN_PROVIDERS")?;
-        let providers = providers.map_or(Ok(Vec::new()), |json| Provider::list_from_json(&json));
-        let providers = providers.map_err(|error| format!("LOGIN_PROVIDERS: {error}"))?;
-        let has_provider = !providers.is_empty();
-        let ways = providers.into_iter().fold(SignIn::new(), SignIn::provider);
-        let from = self.mail_from.clone().unwrap_or_else(|| default_sender(accounts.issuer()));
-        let ways = self.site_name.iter().fold(ways, SignIn::site_name);
-        let routes =
-            self.sign_in_page.iter().try_fold(accounts.browser_routes(), |routes, page| {
-                routes.sign_in_page(page).map_err(|error| format!("--sign-in-page: {error}"))
-            })?;
-        let ways = match (&flag_or_secret(self.smtp.as_deref(), "GATELAYER_SMTP")?, &self.mail_dir)
-        {
-            (Some(_), Some(_)) => {
-                return Err("--mail-dir cannot go with GATELAYER_SMTP_FILE".into());
-            }
-            (Some(url), None) => ways.mailer(SmtpMailer::new(url, &from)?),
-            (None, Some(folder)) => ways.mailer(FolderMailer::new(folder, &from)?),
-            (None, None) if has_provider => ways,
-            (None, None) => return Ok(routes),
-        };
-        Ok(routes.sign_in(ways)?)
-    }
 }
 
 async fn listen_on(address: SocketAddr) -> Fallible<TcpListener> {
     Ok(TcpListener::bind(address)
         .await
         .map_err(|error| format!("cannot listen on {address}: {error}"))?)
-}
-
-fn default_sender(public_url: &str) -> String {
-    let uri = public_url.parse::<gatelayer::http::Uri>().unwrap_or_default();
-    let is_name = |host: &&str| !host.starts_with('[') && host.parse::<std::net::IpAddr>().is_err();
-    format!("gatelayer@{}", uri.host().filter(is_name).unwrap_or("localhost"))
 }
