@@ -41,7 +41,8 @@ li, .choice {{ display: flex; gap: .75rem; align-items: center; margin: .4rem 0 
 li span {{ flex: 1 }}
 li button, .choice input {{ width: auto; margin: 0; padding: .25rem .7rem; white-space: nowrap }}
 small {{ display: block; opacity: .75 }}
-svg {{ display: block; max-width: 100%; height: auto; margin: auto }}
+svg {{ display: block; max-width: 15rem; height: auto; margin: auto }}
+.secrets {{ font-size: .85rem }}
 .notice, .secrets {{ padding: .5rem .75rem; border-radius: .4rem; background: #8882 }}
 </style>
 <main>

@@ -15,7 +15,7 @@ use crate::tokens::TokenRoom;
 use crate::{Account, AccountError, Accounts, Browser, Refreshed};
 
 pub(crate) const ACCESS_COOKIE: &str = "access";
-pub(super) const REFRESH_COOKIE: &str = "refresh";
+pub(crate) const REFRESH_COOKIE: &str = "refresh";
 pub(super) const SHARES_COOKIE: &str = "shares";
 /// For the status line and the headers that the server, CORS and the application add.
 const OTHER_HEADERS_BYTES: usize = 512;

@@ -56,7 +56,7 @@ pub(crate) fn signed_in() -> Value {
 }
 
 pub(crate) fn any_object() -> Value {
-    json!({ "type": "object" })
+    json!({ "type": "object", "additionalProperties": true })
 }
 
 pub(crate) fn passkey() -> Value {

@@ -17,7 +17,7 @@ pub(super) const ROUTES: &[Route<Routes>] = routes! {
         ends_in(200).or(&[307, 403, 429]);
     POST "/account/end-other-sessions" => end_other_sessions, "Ends the caller's other sessions, for a form",
         ends_in(303).or(&[204, 403, 429]);
-    POST "/sessions/{id}/remove" => end_session, "Ends one of the caller's sessions, for a form",
+    POST "/sessions/remove/{id}" => end_session, "Ends one of the caller's sessions, for a form",
         ends_in(303).or(&[204, 403, 404, 429]);
 };
 

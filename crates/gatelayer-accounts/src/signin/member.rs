@@ -9,7 +9,6 @@ use crate::routes::navigation::{RENEWAL_DUE, is_navigation, repeat_at, see_other
 use crate::routes::table::Call;
 use crate::routes::{Answer, no_content};
 use crate::second_factor::{RECENT, sign_in_too_old};
-use crate::sessions::Way;
 use crate::store::SessionRecord;
 use crate::time::millis;
 use crate::{Account, AccountError};
@@ -46,16 +45,18 @@ impl Routes {
         if self.is_recent(&member).await? { Ok(member) } else { Err(sign_in_too_old()) }
     }
 
-    /// A sign-in from before the second factor was turned on does not count, or whoever made its
-    /// owner turn it on could turn it off again.
-    pub(super) async fn is_recent(&self, member: &Member) -> Result<bool, Refusal> {
-        let sign_in = &member.session.sign_in;
-        if sign_in.at.is_none_or(|at| at < self.accounts.now() - millis(RECENT)) {
-            return Ok(false);
-        }
-        Ok(sign_in.second_factor.is_some()
-            || sign_in.method == Some(Way::Service.name())
-            || !self.accounts.has_second_factor(&member.account.id).await?)
+    pub(super) async fn is_recent(&self, Member { session, .. }: &Member) -> Result<bool, Refusal> {
+        let oldest = self.accounts.now() - millis(RECENT);
+        Ok(session.sign_in.at.is_some_and(|at| at >= oldest)
+            && !self.owes_a_factor(session).await?)
+    }
+
+    /// Whether it is from before the second factor was turned on. It may be the reason for that, so it
+    /// must not turn it off again, nor add a way round it.
+    pub(super) async fn owes_a_factor(&self, session: &SessionRecord) -> Result<bool, Refusal> {
+        Ok(session.sign_in.second_factor.is_none()
+            && !session.sign_in.is_vouched_for
+            && self.accounts.has_second_factor(&session.account_id).await?)
     }
 
     /// The reply to a change that has nothing to show.

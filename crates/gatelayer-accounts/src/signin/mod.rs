@@ -163,7 +163,7 @@ impl SignIn {
         self
     }
 
-    /// Changes how many mails one e-mail address gets in 10 minutes, from 5.
+    /// Changes how many mails of each purpose one e-mail address gets in 10 minutes, from 5.
     pub fn mails_per_address(self, mails_per_address: u32) -> Self {
         Self { mails_per_address, ..self }
     }

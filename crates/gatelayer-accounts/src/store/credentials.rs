@@ -9,7 +9,8 @@ use crate::Login;
 #[derive(Clone)]
 pub struct PasswordRecord {
     pub hash: String,
-    pub changed_at: Millis,
+    /// When it was last set with no need of a session, or else zero.
+    pub reset_at: Millis,
 }
 
 opaque_debug!(PasswordRecord);
@@ -78,8 +79,13 @@ pub trait LoginStore {
 #[async_trait]
 pub trait PasswordStore {
     async fn password(&self, account_id: &str) -> Stored<Option<PasswordRecord>>;
-    /// False if the account has no e-mail address.
-    async fn put_password(&self, account_id: &str, password: &PasswordRecord) -> Stored<bool>;
+    /// False if the account has no e-mail address, or `only_over` is not its hash. That is empty for none.
+    async fn put_password(
+        &self,
+        account_id: &str,
+        password: &PasswordRecord,
+        only_over: Option<&str>,
+    ) -> Stored<bool>;
 }
 
 #[async_trait]

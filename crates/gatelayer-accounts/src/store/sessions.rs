@@ -32,6 +32,9 @@ pub struct SignInRecord {
     pub method: Option<String>,
     pub at: Option<Millis>,
     pub second_factor: Option<String>,
+    /// The application's back end started it, and no second factor is asked of it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_vouched_for: bool,
     pub user_agent: Option<String>,
     pub address: Option<IpAddr>,
 }

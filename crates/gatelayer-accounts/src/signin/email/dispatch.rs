@@ -8,7 +8,7 @@ use gatelayer_core::{Refusal, RefusalKind};
 use gatelayer_support::tasks::within;
 use gatelayer_support::throttle::network_of;
 
-use super::{ErasedMailer, Mail};
+use super::{ErasedMailer, Mail, MailPurpose};
 use crate::Accounts;
 use crate::ids::digest;
 use crate::signin::{LIFETIME, SignIn};
@@ -40,9 +40,13 @@ impl Dispatch {
                 bookings
                     .push(accounts.book_mail("client", &client, self.ways.mails_per_client).await?);
             }
-            bookings.push(
-                accounts.book_mail("address", self.mail.to(), self.ways.mails_per_address).await?,
-            );
+            // Each purpose has its count, or mails that are of no use could keep a reset from coming.
+            let mailbox = match self.mail.purpose() {
+                MailPurpose::SignIn => self.mail.to().into(),
+                other => format!("{} {}", other.route(), self.mail.to()),
+            };
+            bookings
+                .push(accounts.book_mail("address", &mailbox, self.ways.mails_per_address).await?);
             self.send().await
         };
         let sent = sent.await;

@@ -11,6 +11,7 @@ use crate::routes::navigation::see_other;
 use crate::routes::schemas::{list, login, object, text};
 use crate::routes::table::{Call, Route, routes};
 use crate::routes::{Answer, ok};
+use crate::second_factor::sign_in_too_old;
 use crate::signin::{Link, LinkRequest, MailPurpose, Member, PostedCode, Routes, Sender};
 
 const PURPOSE: MailPurpose = MailPurpose::AddAddress;
@@ -26,7 +27,7 @@ pub(in crate::signin) const ROUTES: &[Route<Routes>] = routes! {
         ends_in(204).takes(object([("code", text())])).or(&[303, 409, 429]).needs(Needs::CredentialAnd("a link's code"));
     DELETE "/logins/{id}" => remove, "Removes one of the caller's logins",
         ends_in(204).or(&[404, 409, 429]).needs(Needs::RECENT_SIGN_IN);
-    POST "/logins/{id}/remove" => remove, "The same for a form",
+    POST "/logins/remove/{id}" => remove, "The same for a form",
         ends_in(303).or(&[204, 404, 409, 429]).needs(Needs::RECENT_SIGN_IN);
 };
 
@@ -44,10 +45,13 @@ async fn link(routes: &Routes, call: Call<'_>) -> Answer {
         }));
     }
     if let Some(own) = routes.ways.own_way(call.parameter) {
-        match own.login(request).await? {
-            Ok(login) => routes.accounts.add_login(&account.id, login).await?,
+        let login = match own.login(request).await? {
+            Ok(login) => login,
             Err(reply) => return Ok(reply),
-        }
+        };
+        // A slow proof must not carry a session past the reset that ended it.
+        routes.recent_member(call).await?;
+        routes.accounts.add_login(&account.id, login).await?;
         return routes.done(call).await;
     }
     if call.parameter != "email" || routes.ways.mailer_for(PURPOSE).is_none() {
@@ -67,6 +71,9 @@ async fn show_confirm(routes: &Routes, call: Call<'_>) -> Answer {
 
 async fn confirm(routes: &Routes, call: Call<'_>) -> Answer {
     let member = routes.member(call).await?;
+    if routes.owes_a_factor(&member.session).await? {
+        return Err(sign_in_too_old());
+    }
     let PostedCode { code } = call.fields("`code`").await?;
     require_asker(&routes.peek_link(PURPOSE, &code).await?, &member)?;
     let (link, taken) = routes.take_link(PURPOSE, &code).await?;

@@ -17,7 +17,7 @@ pub(super) fn content(page: &AccountOverview) -> String {
     });
     let parts = [
         Some(format!(
-            r#"<p>Signed in as <b>{name}</b>. <a href="{home}">Back to the site</a></p>"#
+            r#"<p>Signed in as <b>{name}</b><br><a href="{home}">Back to the site</a></p>"#
         )),
         again,
         page.has_password.map(|has_one| password(page, has_one)),
@@ -53,7 +53,7 @@ fn second_factor(page: &AccountOverview, is_on: bool) -> String {
 fn passkeys(page: &AccountOverview, all: &[Passkey]) -> String {
     let rows = all.iter().map(|Passkey { id, name, last_used_at, .. }| {
         let used = last_used_at.map_or("Never used".into(), |at| format!("Used {}", page.when(at)));
-        page.row(name, &used, Some((&format!("passkeys/{id}"), "Remove")))
+        page.row(name, &used, Some((&format!("passkeys/remove/{id}"), "Remove")))
     });
     let field = r#"<label for="passkey">Name of a new passkey</label><input id="passkey" name="name" maxlength="60" placeholder="My laptop">"#;
     let urls = (&*page.url("passkeys"), &*page.url("passkeys.js"));
@@ -67,7 +67,7 @@ fn logins(page: &AccountOverview, providers: &[(String, String)]) -> String {
     let rows =
         logins.iter().zip(&page.login_labels).map(|(login @ Login { id, key, .. }, label)| {
             let (route, may_go) =
-                (format!("logins/{id}"), logins.len() > 1 && !login.is_the_applications());
+                (format!("logins/remove/{id}"), logins.len() > 1 && !login.is_the_applications());
             page.row(key, label, may_go.then_some((&route, "Remove")))
         });
     let link = |(id, label): &(String, String)| {
@@ -82,7 +82,7 @@ fn logins(page: &AccountOverview, providers: &[(String, String)]) -> String {
 fn keys(page: &AccountOverview, all: &[UserKey]) -> String {
     let rows = all.iter().map(|UserKey { id, name, expires_at, .. }| {
         let ends = expires_at.map_or("Never ends".into(), |at| format!("Ends {}", page.when(at)));
-        page.row(name, &ends, Some((&format!("keys/{id}"), "Revoke")))
+        page.row(name, &ends, Some((&format!("keys/remove/{id}"), "Revoke")))
     });
     let checkbox = |(name, value): (&String, &Value)| {
         let [right, words] =
@@ -114,7 +114,8 @@ fn sessions(page: &AccountOverview) -> String {
     let rows =
         page.sessions.iter().map(|Session { id, created_at, user_agent, address, .. }| {
             let place = address.map(|address| format!(" from {address}")).unwrap_or_default();
-            let (route, is_another) = (format!("sessions/{id}"), *id != page.current_session);
+            let (route, is_another) =
+                (format!("sessions/remove/{id}"), *id != page.current_session);
             let device = if is_another { device(user_agent.as_deref()) } else { "This device" };
             let about = format!("Signed in {}{place}", page.when(*created_at));
             page.row(device, &about, is_another.then_some((&route, "End")))
@@ -146,10 +147,9 @@ impl AccountOverview {
         )
     }
 
-    /// `removal` is the thing's route, and the label of the button that removes it.
+    /// `removal` is the route and the label of the button that removes it.
     fn row(&self, name: &str, about: &str, removal: Option<(&String, &str)>) -> String {
-        let button =
-            removal.map(|(route, label)| self.quiet_button(&format!("{route}/remove"), label));
+        let button = removal.map(|(route, label)| self.quiet_button(route, label));
         let [name, about] = [name, about].map(escape_html);
         format!("<li><span>{name}<small>{about}</small></span>{}</li>", button.unwrap_or_default())
     }

@@ -32,7 +32,7 @@ pub(in crate::signin) const ROUTES: &[Route<Routes>] = routes! {
         gives(200, list(passkey())).or(&[403, 429]);
     DELETE "/passkeys/{id}" => remove, "Removes one of the caller's passkeys",
         ends_in(204).or(&[404, 429]).needs(Needs::RECENT_SIGN_IN);
-    POST "/passkeys/{id}/remove" => remove, "The same for a form",
+    POST "/passkeys/remove/{id}" => remove, "The same for a form",
         ends_in(303).or(&[204, 404, 429]).needs(Needs::RECENT_SIGN_IN);
 };
 

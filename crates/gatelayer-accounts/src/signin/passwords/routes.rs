@@ -5,7 +5,7 @@ use http::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::stored::Owner;
+use super::stored::{Change, Owner};
 use crate::error::named_refusal;
 use crate::html::page;
 use crate::routes::manual::{Needs, ends_in, gives};
@@ -62,7 +62,7 @@ async fn request(routes: &Routes, call: Call<'_>) -> Answer {
 async fn show_set(routes: &Routes, Call { request, .. }: Call<'_>) -> Answer {
     routes.count_call(request)?;
     let (link, form) = routes.opened_link(request, PURPOSE).await?;
-    require_newer_than_password(routes, &link).await?;
+    require_newer_than_last_reset(routes, &link).await?;
     Ok(page(StatusCode::OK, routes.ways.pages.set_password(&form)))
 }
 
@@ -78,7 +78,7 @@ async fn set(routes: &Routes, call: Call<'_>) -> Answer {
     require_fit(&password)?;
     let (link, taken) = routes.take_link(PURPOSE, &code).await?;
     let sign_in = async {
-        require_newer_than_password(routes, &link).await?;
+        require_newer_than_last_reset(routes, &link).await?;
         let hash = hash(routes, &password, call).await?;
         let unstamped = Way::Password { stamp: None };
         let account = routes.admit_mailbox(&recipient(&link.email)?, unstamped).await?;
@@ -121,13 +121,15 @@ async fn change(routes: &Routes, call: Call<'_>) -> Answer {
     struct Posted {
         password: String,
     }
-    routes.recent_member(call).await?;
+    let owner = routes.recent_member(call).await?.account;
+    let from = routes.accounts.0.directory.password(&owner.id).await?;
     let Posted { password } = call.fields("`password`").await?;
     require_fit(&password)?;
     let hash = hash(routes, &password, call).await?;
     // A queue of hashes must not carry a session past the reset that ended it.
     let Member { account, session } = routes.recent_member(call).await?;
-    routes.accounts.replace_password(account.id.clone(), &hash, Some(session.id)).await?;
+    let change = Change { session_id: session.id, from };
+    routes.accounts.replace_password(account.id.clone(), &hash, Some(change)).await?;
     Ok(match call.sender().await? {
         Sender::Script => ok(&json!({ "user": account })),
         Sender::Form => routes.to_account_page(),
@@ -142,14 +144,14 @@ async fn hash(routes: &Routes, password: &str, call: Call<'_>) -> Result<Passwor
     checker(routes)?.hash(password, call.request.client_address()).await
 }
 
-/// Setting a password voids the links that were sent before.
-async fn require_newer_than_password(routes: &Routes, link: &Link) -> Result<(), Refusal> {
+/// A reset voids the links that were sent before.
+async fn require_newer_than_last_reset(routes: &Routes, link: &Link) -> Result<(), Refusal> {
     let accounts = &routes.accounts;
     let Some(account) = accounts.account_of_mailbox(&recipient(&link.email)?).await? else {
         return Ok(());
     };
     match accounts.0.directory.password(&account.id).await? {
-        Some(password) if password.changed_at > link.sent_at => Err(dead_link()),
+        Some(password) if password.reset_at > link.sent_at => Err(dead_link()),
         _ => Ok(()),
     }
 }

@@ -14,13 +14,23 @@ use crate::signin::Recipient;
 use crate::store::PasswordRecord;
 use crate::{Account, AccountError, Accounts};
 
-pub(super) const NO_ADDRESS: AccountError =
+const OVERTAKEN: AccountError =
+    AccountError::Conflict("account_changed", "the account was changed meanwhile");
+const NO_ADDRESS: AccountError =
     AccountError::Conflict("address_required", "a password needs an e-mail address to go with it");
 
 /// Whose password was right, and which.
 pub(super) struct Owner {
     pub(super) account: Account,
     pub(super) stamp: String,
+}
+
+/// A change by somebody who is signed in. They may be a thief, so it neither undoes a reset nor voids
+/// the link to one.
+pub(super) struct Change {
+    pub(super) session_id: String,
+    /// As it was before their session was last seen alive.
+    pub(super) from: Option<PasswordRecord>,
 }
 
 struct ByAddress(Accounts);
@@ -59,29 +69,35 @@ impl Accounts {
         self.replace_password(account.id, hash, None).await.map(drop)
     }
 
-    /// Gives the new password's stamp.
+    /// Gives the new password's stamp. With no `change`, it is a reset.
     pub(super) async fn replace_password(
         &self,
         account_id: String,
         hash: &PasswordHash,
-        kept_session: Option<String>,
+        change: Option<Change>,
     ) -> Result<String, AccountError> {
         let unfit = || AccountError::Malformed("only a salted hash can be stored".into());
-        let is_salted = |text: &String| text.contains('$');
-        let (hash, accounts) = (hash.encoded().filter(is_salted).ok_or_else(unfit)?, self.clone());
+        let hash = hash.encoded().filter(|text| text.contains('$')).ok_or_else(unfit)?;
         if !self.record(&account_id).await?.is_some_and(|account| account.has_address()) {
             return Err(NO_ADDRESS);
         }
+        let accounts = self.clone();
         detached(audited_as(client(), async move {
-            let others = || Ending::OfAccount {
-                account_id: account_id.clone(),
-                except: kept_session.clone(),
+            let except = change.as_ref().map(|change| &change.session_id);
+            let others =
+                || Ending::OfAccount { account_id: account_id.clone(), except: except.cloned() };
+            let (reset_at, only_over) = match change.as_ref().map(|change| &change.from) {
+                Some(Some(from)) => (from.reset_at, Some(&*from.hash)),
+                Some(None) => (0, Some("")),
+                None => {
+                    // Also before, so that no failure spends the link and leaves the old sessions.
+                    accounts.end(others()).await?;
+                    (accounts.now(), None)
+                }
             };
-            // Also before, so that no failure leaves a new password beside the old sessions.
-            accounts.end(others()).await?;
-            let password = PasswordRecord { hash, changed_at: accounts.now() };
-            if !accounts.0.directory.put_password(&account_id, &password).await? {
-                return Err(NO_ADDRESS);
+            let password = PasswordRecord { hash, reset_at };
+            if !accounts.0.directory.put_password(&account_id, &password, only_over).await? {
+                return Err(OVERTAKEN);
             }
             audit!("password_set", account = account_id);
             accounts.end(others()).await?;

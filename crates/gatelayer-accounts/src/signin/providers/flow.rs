@@ -16,7 +16,8 @@ use crate::Browser;
 use crate::error::{MAX_NAME_BYTES, named_refusal};
 use crate::ids::{digest, new_secret};
 use crate::routes::Answer;
-use crate::routes::cookies::Jar;
+use crate::routes::cookies::{Jar, REFRESH_COOKIE};
+use crate::second_factor::sign_in_too_old;
 use crate::sessions::Way;
 use crate::signin::{LIFETIME, Proved, Routes};
 use crate::store::{LoginKey, SessionRecord};
@@ -159,7 +160,7 @@ impl Routes {
         let onwards = Response::redirect(&pending.return_to);
         let jar = Jar::beside(&self.accounts, &onwards).clear(&cookie_name(&pending.state));
         if let Some(linker) = &pending.link_for {
-            return self.link(linker, login).await.map(|()| jar.onto(onwards));
+            return self.link(linker, login, request).await.map(|()| jar.onto(onwards));
         }
         let (name, way) =
             (person.name.as_deref().and_then(fitted_name), Way::Provider { id: connection.id() });
@@ -169,20 +170,31 @@ impl Routes {
         Ok(jar.sign_in(&browser, account, way).await?.1.onto(onwards))
     }
 
-    /// The session may have been ended meanwhile, as by a reset of its password.
     async fn link(
         &self,
-        Linker { account, session }: &Linker,
+        linker: &Linker,
         login: LoginKey,
+        request: &Request<'_>,
     ) -> Result<(), Refusal> {
-        let is_live = self.accounts.live_session(account, session).await?.is_some();
-        if !is_live || !self.ways.offers_links {
+        // It may have been ended meanwhile, as by a reset of its password.
+        let session = self.accounts.live_session(&linker.account, &linker.session).await?;
+        let Some(session) = session.filter(|_| self.ways.offers_links) else {
             return Err(refused(
                 "state_unknown",
                 "the session that asked for this login has ended",
             ));
+        };
+        if self.owes_a_factor(&session).await? {
+            return Err(sign_in_too_old());
         }
-        Ok(self.accounts.add_login(account, login).await?)
+        // A sibling domain may have planted the state's cookie.
+        for token in self.accounts.cookies_in(request, REFRESH_COOKIE)? {
+            let holder = self.accounts.0.refresh_tokens.verify(token).await;
+            if holder.is_ok_and(|holder| holder.subject() != linker.account) {
+                return Err(refused("state_unknown", "another account asked for this login"));
+            }
+        }
+        Ok(self.accounts.add_login(&linker.account, login).await?)
     }
 
     pub(in crate::signin) async fn return_to_of_state(

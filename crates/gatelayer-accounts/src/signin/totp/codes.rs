@@ -114,7 +114,8 @@ impl Accounts {
     ) -> Result<Option<Factor>, AccountError> {
         let (code, directory) = (plain(code), &self.0.directory);
         if !is_from_an_app(&code) {
-            let digest = recovery_digest(account_id, &code);
+            // Base 32 has neither digit, and handwriting confuses them with these letters.
+            let digest = recovery_digest(account_id, &code.replace('0', "o").replace('1', "l"));
             let was_there = directory.spend_recovery_code(account_id, &digest).await?;
             return Ok(was_there.then_some(Factor::RecoveryCode));
         }

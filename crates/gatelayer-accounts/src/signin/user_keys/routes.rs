@@ -19,7 +19,7 @@ pub(in crate::signin) const ROUTES: &[Route<Routes>] = routes! {
         gives(200, list(user_key())).or(&[403, 429]);
     DELETE "/keys/{id}" => revoke, "Revokes one of the caller's API keys",
         ends_in(204).or(&[404, 429]).needs(Needs::RECENT_SIGN_IN);
-    POST "/keys/{id}/remove" => revoke, "The same for a form",
+    POST "/keys/remove/{id}" => revoke, "The same for a form",
         ends_in(303).or(&[204, 404, 429]).needs(Needs::RECENT_SIGN_IN);
 };
 

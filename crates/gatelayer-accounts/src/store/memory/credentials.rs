@@ -65,13 +65,20 @@ impl PasswordStore for MemoryStore {
         Ok(lock(&self.0).passwords.get(account_id).cloned())
     }
 
-    async fn put_password(&self, account_id: &str, password: &PasswordRecord) -> Stored<bool> {
+    async fn put_password(
+        &self,
+        account_id: &str,
+        password: &PasswordRecord,
+        only_over: Option<&str>,
+    ) -> Stored<bool> {
         let mut tables = lock(&self.0);
-        let has_address = tables.accounts.get(account_id).is_some_and(Account::has_address);
-        if has_address {
+        let stored = tables.passwords.get(account_id).map_or("", |stored| &stored.hash);
+        let fits = tables.accounts.get(account_id).is_some_and(Account::has_address)
+            && only_over.is_none_or(|hash| hash == stored);
+        if fits {
             tables.passwords.insert(account_id.into(), password.clone());
         }
-        Ok(has_address)
+        Ok(fits)
     }
 }
 
