@@ -35,3 +35,4 @@ mod streams;
 mod test_kit;
 mod throttle;
 mod tokens;
+mod ways_in;

@@ -518,3 +518,79 @@ async fn revocation_renewal_and_managing_accounts_keep_their_shape() -> Fallible
     );
     Ok(())
 }
+
+#[tokio::test]
+async fn ways_in() -> Result<(), Box<dyn std::error::Error>> {
+    use gatelayer::accounts::signin::{
+        AccountOverview, CodePage, ConfirmPage, FailurePage, FolderMailer, Mail, MailPurpose,
+        MailSentPage, Mailer, Pages, PasswordRequestPage, SecretsPage, SignIn, SignInPage, Step,
+        TotpPage, TotpSetup, WayIn,
+    };
+    use gatelayer::accounts::{
+        AccountError, Accounts, Browser, NewUserKey, Passkey, RecentSignIn, Rights,
+        SecondFactorPrompt, UsedSecondFactor, UserKey, recent_sign_in, used_second_factor,
+    };
+    use gatelayer::{Clock, Key, PasswordHash, Refusal, Request, throttle::Throttle};
+
+    struct Own;
+    impl Pages for Own {}
+    impl WayIn for Own {
+        async fn prove(&self, _: &Request<'_>) -> Result<Step, Refusal> {
+            Ok(Step::Proved("ann".into()))
+        }
+    }
+    let accounts =
+        Accounts::builder("https://a.example.com").user_keys("a".parse()?).build().await?;
+    let mailer = FolderMailer::new("unused", "a@example.com")?;
+    assert!(mailer.has_words_for(MailPurpose::AddAddress));
+    let ways = SignIn::new().mailer(mailer).without_sign_in_links().way("a", "A", Own).totp();
+    let ways = ways.passwords().passwords_throttled_by(Throttle::default()).linked_logins();
+    let ways = ways.passkeys().passkeys_for_domain("example.com").user_keys();
+    let _ = accounts.browser_routes().sign_in(ways)?;
+
+    let ann = accounts.email_account("ann@example.com").await?;
+    accounts.set_password(&ann.id, &PasswordHash::new("a")?).await?;
+    accounts.add_address(&ann.id, "ann@example.org").await?;
+    accounts.remove_login(&ann.id, &ann.logins[0].id).await?;
+    let TotpSetup { secret, uri, .. } = accounts.start_totp(&ann.id, "a").await?;
+    assert!(matches!(accounts.confirm_totp(&ann.id, "").await, Err(AccountError::WrongCode)));
+    let replaced = accounts.replace_recovery_codes(&ann.id).await;
+    assert!(matches!(replaced, Err(AccountError::Conflict("totp_not_on", _))));
+    assert!(!accounts.has_second_factor(&ann.id).await?);
+    accounts.remove_second_factor(&ann.id).await?;
+    let _: Vec<Passkey> = accounts.passkeys(&ann.id).await?;
+    assert!(accounts.remove_passkey(&ann.id, "a").await.is_err());
+    let NewUserKey { id, key, .. } =
+        accounts.create_user_key(&ann.id, "a", &Rights::new(), None).await?;
+    assert!(accounts.authenticate_key(&key).await?.is_some());
+    let UserKey { expires_at: None, .. } = accounts.user_keys(&ann.id).await?[0] else { panic!() };
+    accounts.revoke_user_key(&ann.id, &id).await.and(accounts.revoke_user_keys(&ann.id).await)?;
+    let _ = accounts.user_key()?.bearer();
+
+    let _: RecentSignIn = recent_sign_in().within(std::time::Duration::ZERO).clock(Clock::system());
+    let _: (UsedSecondFactor, _) = (used_second_factor(), Browser::new().returning_to("/a"));
+    let _ = |prompt: SecondFactorPrompt| {
+        (prompt.cookies().count(), prompt.page().len(), Refusal::from(prompt))
+    };
+    let mail = Mail::new("a@example.com", "", "")?.with_purpose(MailPurpose::SetPassword);
+    assert_eq!(mail.purpose(), MailPurpose::SetPassword);
+    let key = Key::secret("a".repeat(32))?;
+    assert_ne!(key.derive_secret("a"), key.derive_secret("b"));
+
+    let (code, link) = (CodePage::new("/a"), ConfirmPage::new("/a", "b"));
+    let secrets = SecretsPage::new(["a"], "/a");
+    for html in [
+        Own.sign_in(&SignInPage::new("/").with_password("/a", "/b").with_passkey("/c", "/d")),
+        Own.request_password(&PasswordRequestPage::new("/a", "/")),
+        Own.other_mail_sent(&MailSentPage::new("a@example.com")),
+        Own.set_password(&link) + &Own.confirm_address(&link),
+        Own.second_factor(&code) + &Own.confirm_totp(&code),
+        Own.set_up_totp(&TotpPage::new("/a", secret, uri, "")),
+        Own.recovery_codes(&secrets) + &Own.new_key(&secrets),
+        Own.account(&AccountOverview::new(ann)),
+        Own.change_failed(&FailurePage::new("a", "b", "/")),
+    ] {
+        assert!(html.contains("<h1>"));
+    }
+    Ok(())
+}

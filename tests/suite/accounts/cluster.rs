@@ -4,8 +4,6 @@
 use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, stream};
-use gatelayer::accounts::{AccountKeys, Accounts};
-use gatelayer::stores::{SqlStore, Valkey};
 use serde_json::json;
 use tempfile::TempDir;
 
@@ -26,28 +24,11 @@ struct Cluster {
 
 impl Cluster {
     async fn new(host: &Host, backend: &Backend) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let (database, valkey) = match backend {
-            Backend::Postgres(server) => (server.new_database().await, None),
-            Backend::PgBouncer(pooler) => {
-                (pooler.pooled(&pooler.postgres.new_database().await), None)
-            }
-            Backend::Valkey(server) => {
-                (sqlite_url(&folder), server.ask("FLUSHALL").map(|_| server.url()))
-            }
-            Backend::Memory | Backend::Sqlite(_) => (sqlite_url(&folder), None),
-        };
-        let apart = valkey.iter().map(|url| format!("--valkey {url}")).collect::<String>();
-        let args = format!("--database {database} {apart} --public-url https://app.example");
-        let port = reserved_port();
-        let servers = vec![start_at(&folder, port, &args), start(&folder, &args)];
+        let (store, port) = (SharedStore::new(backend).await, reserved_port());
+        let args = store.args();
+        let servers = vec![start_at(&store.folder, port, &args), start(&store.folder, &args)];
 
-        let mut builder = Accounts::builder("https://app.example")
-            .store(SqlStore::open(&database).await.unwrap())
-            .keys(AccountKeys::load_or_create(folder.path().join("gatelayer.keys")).unwrap());
-        if let Some(url) = valkey {
-            builder = builder.sessions_in(Valkey::connect(&url).await.unwrap());
-        }
+        let (builder, folder) = (store.builder().await, store.folder);
         let application =
             host.serve(watched_routes(builder.build().await.unwrap().watched_access_token()));
         let service = start_service(host, port);

@@ -25,6 +25,7 @@ mod stores;
 mod unfit_shares;
 mod world;
 
+pub(crate) use self::server::start;
 pub(crate) use self::world::*;
 
 /// Runs each scenario on both frameworks, with a new store of each kind.

@@ -153,6 +153,7 @@ fn no_kind_of_token_stands_in_for_another() {
             names,
             [
                 "aud",
+                "auth_time",
                 "basis",
                 "client_id",
                 "exp",

@@ -13,7 +13,7 @@ use tempfile::TempDir;
 use super::world::*;
 use crate::harness::*;
 
-pub(super) fn start(folder: &TempDir, args: &str) -> (Process, Client) {
+pub(crate) fn start(folder: &TempDir, args: &str) -> (Process, Client) {
     start_at(folder, 0, args)
 }
 

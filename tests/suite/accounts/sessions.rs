@@ -78,7 +78,7 @@ async fn sessions_are_listed_and_ended(host: &Host, backend: &Backend) {
         listed[0],
         json!({
             "id": id(0), "current": true, "created_at": 2_000_000_000, "last_used_at": 2_000_000_004,
-            "method": "application", "user_agent": null, "address": null,
+            "method": "application", "second_factor": null, "user_agent": null, "address": null,
         })
     );
     assert_eq!((&listed[4]["id"], &listed[4]["current"]), (&json!(id(4)), &json!(false)));

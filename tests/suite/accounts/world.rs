@@ -28,11 +28,17 @@ impl Backend {
 
     /// A builder on an empty store.
     pub(crate) async fn builder(&self) -> AccountsBuilder {
+        self.builder_at("https://app.example").await
+    }
+
+    pub(crate) async fn builder_at(&self, public_url: &str) -> AccountsBuilder {
+        let builder = Accounts::builder(public_url);
         let url = match self {
-            Self::Memory => return Accounts::builder("https://app.example"),
+            Self::Memory => return builder,
             Self::Valkey(server) => {
                 server.ask("FLUSHALL").unwrap();
-                return in_valkey(&server.url()).await;
+                let sessions = Valkey::connect(&server.url()).await.unwrap();
+                return builder.keys(new_keys()).sessions_in(sessions);
             }
             Self::Sqlite(folder) => format!(
                 "sqlite://{}/{}.db",
@@ -42,7 +48,51 @@ impl Backend {
             Self::Postgres(server) => server.new_database().await,
             Self::PgBouncer(pooler) => pooler.pooled(&pooler.postgres.new_database().await),
         };
-        in_database(&url).await
+        builder.keys(new_keys()).store(SqlStore::open(&url).await.unwrap())
+    }
+}
+
+/// An empty store and a key file that several processes can open. SQLite stands in for memory.
+pub(crate) struct SharedStore {
+    pub(crate) folder: TempDir,
+    pub(crate) database: String,
+    valkey: Option<String>,
+}
+
+impl SharedStore {
+    pub(crate) async fn new(backend: &Backend) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let (database, valkey) = match backend {
+            Backend::Postgres(server) => (server.new_database().await, None),
+            Backend::PgBouncer(pooler) => {
+                (pooler.pooled(&pooler.postgres.new_database().await), None)
+            }
+            Backend::Valkey(server) => {
+                (sqlite_url(&folder), server.ask("FLUSHALL").map(|_| server.url()))
+            }
+            Backend::Memory | Backend::Sqlite(_) => (sqlite_url(&folder), None),
+        };
+        Self { folder, database, valkey }
+    }
+
+    /// For `gatelayer serve` in the folder.
+    pub(crate) fn args(&self) -> String {
+        let apart = self.valkey.iter().map(|url| format!("--valkey {url}")).collect::<String>();
+        format!("--database {} {apart} --public-url https://app.example", self.database)
+    }
+
+    pub(crate) fn key_file(&self) -> std::path::PathBuf {
+        self.folder.path().join("gatelayer.keys")
+    }
+
+    pub(crate) async fn builder(&self) -> AccountsBuilder {
+        let builder = Accounts::builder("https://app.example")
+            .store(SqlStore::open(&self.database).await.unwrap())
+            .keys(AccountKeys::load_or_create(self.key_file()).unwrap());
+        match &self.valkey {
+            Some(url) => builder.sessions_in(Valkey::connect(url).await.unwrap()),
+            None => builder,
+        }
     }
 }
 
@@ -66,7 +116,7 @@ pub(crate) async fn in_valkey(url: &str) -> AccountsBuilder {
 pub(crate) struct World {
     pub(crate) accounts: Accounts,
     pub(crate) app: Client,
-    clock: ManualClock,
+    pub(crate) clock: ManualClock,
 }
 
 pub(crate) struct Member {
@@ -132,7 +182,15 @@ impl World {
         builder: AccountsBuilder,
         routes: impl FnOnce(&Accounts) -> App,
     ) -> Self {
-        let clock = clock_at(2_000_000_000);
+        Self::on_clock(clock_at(2_000_000_000), host, builder, routes).await
+    }
+
+    pub(crate) async fn on_clock(
+        clock: ManualClock,
+        host: &Host,
+        builder: AccountsBuilder,
+        routes: impl FnOnce(&Accounts) -> App,
+    ) -> Self {
         let accounts = builder.clock(clock.clone()).build().await.unwrap();
         let app = routes(&accounts)
             .route("/private", accounts.access_token())

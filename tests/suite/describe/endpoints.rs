@@ -9,16 +9,17 @@ use gatelayer::routes::RouteTable;
 
 use super::*;
 use crate::harness::*;
+use crate::ways_in::all_ways;
 
 const SERVICE_KEY: &str = "a-service-key-of-more-than-32-bytes";
 
 pub(super) async fn account_routes(mail: &std::path::Path) -> RouteTable {
     let accounts = Accounts::builder("https://app.example").password_users(users());
-    let accounts = accounts.build().await.unwrap();
+    let accounts = accounts.user_keys("test".parse().unwrap()).build().await.unwrap();
     let ways = SignIn::new().mailer(FolderMailer::new(mail, "notes@app.example").unwrap());
     Routes::new()
         .post("/api/auth/login", accounts.password_login().unwrap().tokens_in_body())
-        .any("/api/auth/*", accounts.browser_routes().sign_in(ways).unwrap())
+        .any("/api/auth/*", accounts.browser_routes().sign_in(all_ways(ways)).unwrap())
         .any("/health/*", accounts.health_routes())
         .any("/api/service/*", accounts.service_routes(SERVICE_KEY).unwrap())
         .otherwise(deny())
@@ -27,6 +28,9 @@ pub(super) async fn account_routes(mail: &std::path::Path) -> RouteTable {
 
 /// The part of JSON Schema that the routes use. Unlike it, a member that is not listed does not fit.
 fn fits(value: &Value, schema: &Value) -> bool {
+    if schema == true {
+        return true;
+    }
     if let Some(choices) = schema["anyOf"].as_array() {
         return choices.iter().any(|choice| fits(value, choice));
     }
@@ -85,6 +89,35 @@ impl Walk {
     }
 }
 
+async fn walk_the_ways_in(walk: &mut Walk, access: &str) {
+    let (email, password) = ("bob@example.com", "correct horse");
+    let with_bodies = [
+        ("/password/request", json!({ "email": email }), 202),
+        ("/password/set", json!({ "code": "x", "password": password }), 401),
+        ("/password/login", json!({ "email": email, "password": password }), 401),
+        ("/password/change", json!({ "password": password }), 409),
+        ("/totp/confirm", json!({ "code": "x" }), 409),
+        ("/second-factor", json!({ "code": "x" }), 401),
+        ("/logins/confirm", json!({ "code": "x" }), 401),
+        ("/keys", json!({ "name": "k", "rights": {}, "expires_in": 60 }), 201),
+    ];
+    for (route, body, status) in with_bodies {
+        walk.call(&format!("POST /api/auth{route}"), "", access, body).await.is(status);
+    }
+    let without = "GET /account 200, POST /account/end-other-sessions 204, POST /sessions/remove/{id} 404, \
+        GET /signin/own/{way} 404, POST /signin/own/{way} 404, GET /password/request 200, \
+        GET /password/set 401, GET /second-factor 401, DELETE /totp 404, POST /totp 200, GET /totp/confirm 200, \
+        POST /totp/recovery-codes 409, POST /totp/remove 204, POST /totp 200, GET /passkeys.js 200, \
+        POST /passkeys/signin/options 200, POST /passkeys/signin 400, POST /passkeys/options 200, \
+        POST /passkeys 400, GET /passkeys 200, DELETE /passkeys/{id} 404, POST /passkeys/remove/{id} 404, \
+        GET /logins 200, POST /logins/link/{provider} 404, GET /logins/confirm 401, DELETE /logins/{id} 404, \
+        POST /logins/remove/{id} 404, GET /keys 200, DELETE /keys/{id} 404, POST /keys/remove/{id} 404";
+    for (operation, status) in without.split(", ").map(|line| line.rsplit_once(' ').unwrap()) {
+        let operation = operation.replace(" /", " /api/auth/");
+        walk.call(&operation, "x", access, Value::Null).await.is(status.parse().unwrap());
+    }
+}
+
 #[test]
 fn account_routes_do_what_their_operations_say() {
     on_both(async |host| {
@@ -125,6 +158,7 @@ fn account_routes_do_what_their_operations_say() {
         let share = json!({ "rights": { "readableCollections": ["a"] }, "expires_in": 60 });
         let share =
             walk.call("POST /api/auth/shares", "", &access, share).await.is(201).string("/id");
+        walk_the_ways_in(&mut walk, &access).await;
         let asked = json!({ "access_token": access, "asset_id": "x", "access_type": "write" });
         for (operation, parameter, bearer, body, status) in [
             (
@@ -185,6 +219,8 @@ fn account_routes_do_what_their_operations_say() {
             ),
             ("GET /api/service/users/{id}/shares", &id, key, json!(null), 200),
             ("DELETE /api/service/users/{id}/shares", &id, key, json!(null), 204),
+            ("DELETE /api/service/users/{id}/keys", &id, key, json!(null), 204),
+            ("DELETE /api/service/users/{id}/second-factor", &id, key, json!(null), 204),
             ("DELETE /api/service/users/{id}", &id, key, json!(null), 204),
             ("GET /health/live", "", "", json!(null), 200),
             ("GET /health/ready", "", "", json!(null), 200),
