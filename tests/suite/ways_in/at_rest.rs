@@ -60,8 +60,40 @@ async fn rotating_keys_loses_no_factor_and_replacing_them_leaves_the_recovery_co
     by_app(&site, &("idle".into(), idle.turn_totp_on().await)).await.is(200);
 }
 
+/// `data/record_ways_in.py` made the files, which never change.
 #[test]
-fn a_copy_of_the_database_holds_nothing_that_signs_in() {
+fn the_credentials_of_format_2_still_sign_in() {
+    on_both(async |host| {
+        let store = SharedStore::new(&Backend::Memory).await;
+        let database = store.folder.path().join("test.db");
+        std::fs::write(database, include_bytes!("../../data/v2-ways-in/accounts.db")).unwrap();
+        std::fs::write(store.key_file(), include_bytes!("../../data/v2-ways-in/accounts.keys"))
+            .unwrap();
+        let issued: Value =
+            serde_json::from_str(include_str!("../../data/v2-ways-in/issued.json")).unwrap();
+        let text = |at| issued.pointer(at).unwrap().as_str().unwrap();
+        let clock = clock_at(issued["at"].as_u64().unwrap());
+        let site =
+            Site::on_clock(clock, host, store.builder().await, all_ways, |_| App::new()).await;
+
+        let ann = site.visitor();
+        for (name, code) in
+            [("ann", &*site.code_in(30, text("/secret"))), ("linked", text("/recovery_codes/0"))]
+        {
+            ann.log_in(name, PASSWORD).await.refused(401, "second_factor_required");
+            assert_eq!(ann.give_code(code).await.is(200).string("/user/id"), text("/id"));
+        }
+        let key = BASE64_URL_SAFE_NO_PAD.decode(text("/passkey/pkcs8")).unwrap();
+        ann.use_passkey(&Authenticator::with_key(&key, &issued["passkey"]["options"]))
+            .await
+            .is(200);
+        assert!(site.world.accounts.authenticate_key(text("/key")).await.unwrap().is_some());
+    });
+}
+
+#[test]
+fn neither_a_copy_of_the_database_nor_the_log_holds_anything_that_signs_in() {
+    let logs = Logs::capture();
     on_both(async |host| {
         let store = SharedStore::new(&Backend::Memory).await;
         let ways = |ways| all_ways(ways).attempts_per_client(100_000);
@@ -91,6 +123,11 @@ fn a_copy_of_the_database_holds_nothing_that_signs_in() {
         let holds = |bytes: &[u8]| copy.windows(bytes.len()).any(|window| window == bytes);
         assert!(holds(b"ann@example.com") && holds(b"$argon2id$") && !holds(&raw));
         assert_eq!(secrets.iter().find(|secret| holds(secret.as_bytes())), None);
+        assert_eq!(secrets.iter().find(|secret| !logs.lines_with(secret).is_empty()), None);
+        let events = logs.lines_with(&ann.id().await).concat();
+        for event in ["password_set", "key_created", "second_factor_added", "passkey_added"] {
+            assert!(events.contains(&format!("event={event:?} client=127.0.0.1")), "{events}");
+        }
 
         // Nor does what is stored in a secret's place work as that secret.
         let stored = "SELECT digest FROM gatelayer_api_keys UNION SELECT hash FROM gatelayer_passwords

@@ -30,6 +30,11 @@ fn text(bytes: impl AsRef<[u8]>) -> String {
 impl Authenticator {
     pub(super) fn for_options(options: &Value) -> Self {
         let key = EcdsaKeyPair::generate(&ECDSA_P256_SHA256_ASN1_SIGNING).unwrap();
+        Self::with_key(key.to_pkcs8v1().unwrap().as_ref(), options)
+    }
+
+    pub(super) fn with_key(pkcs8: &[u8], options: &Value) -> Self {
+        let key = EcdsaKeyPair::from_pkcs8(&ECDSA_P256_SHA256_ASN1_SIGNING, pkcs8).unwrap();
         Self {
             id: Sha256::digest(key.public_key()).into(),
             key: key.into(),
