@@ -196,6 +196,17 @@ fn a_template_gets_every_rule_that_its_paths_reach() {
 }
 
 #[test]
+fn a_query_or_a_fragment_is_no_part_of_the_path() {
+    let table = Routes::new().any("/{any}/edit", token_guard()).otherwise(allow()).unwrap();
+    for path in ["/a/edit#draft", "/a/edit?draft", "/{id}/edit#draft", "/{id:a?}/edit"] {
+        let filled = fill(&written(&[&format!("get {path}")]), &table);
+        assert_eq!(security_of(&filled, path), json!([{ "bearer": [] }]), "{path}");
+    }
+    let filled = fill(&written(&["get /a?next=/edit"]), &table);
+    assert_eq!(security_of(&filled, "/a?next=/edit"), json!([]));
+}
+
+#[test]
 fn paths_are_below_their_server() {
     let table = Routes::new().get("/a", token_guard()).under("/v1").otherwise(allow()).unwrap();
     let mut document = written(&["get /a"]);

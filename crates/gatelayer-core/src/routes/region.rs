@@ -51,6 +51,7 @@ impl Region {
     /// `template` is an OpenAPI path. Where it could stand for fewer requests or for more, it is more.
     pub fn of_operation(method: &Method, template: &str) -> Self {
         const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>');
+        let template = path_of(template);
         if !template.contains('{') {
             return Self::of_request(method, &utf8_percent_encode(template, ESCAPED).to_string());
         }
@@ -140,6 +141,21 @@ impl Region {
         let common: Vec<_> = own.iter().enumerate().map(narrower).collect();
         common != own && others.0.contains(&(self.methods.clone(), common))
     }
+}
+
+/// Documents tell operations on one path apart by a query or a fragment, which no rule sees. Inside
+/// braces, `?` and `#` belong to a parameter's expression.
+fn path_of(template: &str) -> &str {
+    let mut depth = 0_usize;
+    let end = template.bytes().position(|byte| {
+        match byte {
+            b'{' => depth += 1,
+            b'}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        depth == 0 && matches!(byte, b'?' | b'#')
+    });
+    &template[..end.unwrap_or(template.len())]
 }
 
 /// Its parameters have no names. `None` if its paths have several readings.
