@@ -1,10 +1,12 @@
-//! Feeds bytes to the checks of the property tests.
+//! Feeds bytes to the checks of the property tests, and to those of the modules here.
 
+mod accounts;
 #[allow(dead_code)]
 #[path = "../../tests/properties/oracles.rs"]
 mod oracles;
 #[path = "../../tests/properties/signature_oracles.rs"]
 mod signature_oracles;
+mod templates;
 
 use gatelayer::config::Format;
 
@@ -74,4 +76,16 @@ pub fn proof(data: &[u8]) {
 
 pub fn signature(data: &[u8]) {
     signature_oracles::signature(data);
+}
+
+pub fn template(data: &[u8]) {
+    templates::check(&format!("/{}", String::from_utf8_lossy(data)));
+}
+
+pub fn return_to(data: &[u8]) {
+    accounts::return_to(&String::from_utf8_lossy(data));
+}
+
+pub fn cursor(data: &[u8]) {
+    accounts::cursor(data);
 }
