@@ -7,6 +7,7 @@ mod oracles;
 #[path = "../../tests/properties/signature_oracles.rs"]
 mod signature_oracles;
 mod templates;
+mod ways_in;
 
 use gatelayer::config::Format;
 
@@ -88,4 +89,12 @@ pub fn return_to(data: &[u8]) {
 
 pub fn cursor(data: &[u8]) {
     accounts::cursor(data);
+}
+
+pub fn posted(data: &[u8]) {
+    ways_in::body(data);
+}
+
+pub fn passkey(data: &[u8]) {
+    ways_in::passkey(data);
 }
