@@ -5,7 +5,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use gatelayer::accounts::{Accounts, ServiceRoutes};
 use gatelayer::testing::TestRequest;
-use gatelayer::{ManualClock, Response, SameOrigin};
+use gatelayer::{ManualClock, SameOrigin};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use serde_json::Value;
 use url::Url;
@@ -16,21 +16,21 @@ const OWN: &str = "https://app.test";
 const TRUSTED: &str = "https://other.test:8443";
 const SERVICE_KEY: &str = "a-key-for-the-fuzzer-of-over-32-bytes";
 
-/// A browser stays on the two origins, by a link or by a redirect, and it is taken again as it is.
+/// It fits a `Location`, a browser stays on the two origins with it, and it is taken again as it is.
 pub(crate) fn return_to(wanted: &str) {
     static ACCOUNTS: LazyLock<Accounts> = LazyLock::new(|| {
         let origins = SameOrigin::new().trust(TRUSTED).unwrap();
         block_on(Accounts::builder(format!("{OWN}/shop")).same_origin(origins).build()).unwrap()
     });
     let given = ACCOUNTS.return_to(Some(wanted));
-    assert!(given.len() <= 512 && !given.contains(char::is_control), "{given:?}");
-    let redirect = Response::redirect(&given);
-    for target in [&given, redirect.headers()["location"].to_str().unwrap()] {
-        let reached = Url::parse(OWN).unwrap().join(target).unwrap();
-        assert!([OWN, TRUSTED].contains(&&*reached.origin().ascii_serialization()), "{target:?}");
-        assert!(reached.username().is_empty() && reached.password().is_none(), "{target:?}");
-    }
-    assert_eq!(ACCOUNTS.return_to(Some(&given)), given);
+    assert!(
+        given.len() <= 3 * 512 && given.bytes().all(|byte| byte.is_ascii_graphic()),
+        "{given:?}"
+    );
+    let reached = Url::parse(OWN).unwrap().join(&given).unwrap();
+    assert!([OWN, TRUSTED].contains(&&*reached.origin().ascii_serialization()), "{given:?}");
+    assert!(reached.username().is_empty() && reached.password().is_none(), "{given:?}");
+    assert!(given.len() > 512 || ACCOUNTS.return_to(Some(&given)) == given, "{given:?}");
 }
 
 fn news(routes: &ServiceRoutes, cursor: &[u8]) -> Value {

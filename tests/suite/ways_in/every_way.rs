@@ -39,6 +39,29 @@ const OTHERS: &str = "POST /refresh, POST /logout, GET /renew, POST /renew, GET 
     GET /logins/confirm, POST /logins/confirm, DELETE /logins/{id}, POST /logins/remove/{id}, \
     POST /keys, GET /keys, DELETE /keys/{id}, POST /keys/remove/{id}";
 
+#[test]
+fn a_login_page_of_ones_own_leads_on_to_the_code_and_back() {
+    on_both(async |host| {
+        let builder = Backend::Memory.builder().await.password_users(users());
+        let site = Site::with(host, builder, all_ways, own_routes).await;
+        assert_eq!(site.world.accounts.return_to(Some("/café au lait")), "/caf%C3%A9%20au%20lait");
+        let (ann, app) = (site.visitor(), &site.world.app);
+        ann.browser.send(app.post("/start_browser_session")).await.is(200);
+        let factor = ann.turn_totp_on().await;
+        for (page, back) in
+            [("/password_login", "/caf%C3%A9"), ("/start_browser_session", "/notes")]
+        {
+            let form = app
+                .post(page)
+                .navigating()
+                .form("username=ann&password=ann-password&return_to=/café");
+            assert_eq!(ann.browser.send(form).await.leads(303), "/api/auth/second-factor");
+            let code = format!("code={}", site.next_code(&factor));
+            assert_eq!(ann.submit("/second-factor", &code).await.leads(303), back);
+        }
+    });
+}
+
 #[tokio::test]
 async fn the_list_has_every_route() {
     let builder = Accounts::builder("https://app.example").user_keys("test".parse().unwrap());
@@ -55,7 +78,8 @@ fn own_routes(accounts: &Accounts) -> App {
     let (login, accounts) = (accounts.password_login().unwrap(), accounts.clone());
     let own_page = from_fn(async move |request| {
         let id = accounts.password_account("ann").await?.id;
-        let session = accounts.start_browser_session(&id, &accounts::Browser::of(request)).await?;
+        let browser = accounts::Browser::of(request).returning_to("/notes");
+        let session = accounts.start_browser_session(&id, &browser).await?;
         let cookies = session.cookies().map(|cookie| HeaderValue::try_from(cookie).unwrap());
         let response =
             cookies.fold(Response::new(StatusCode::OK), |r, c| r.with_header(SET_COOKIE, c));

@@ -1,10 +1,9 @@
 use gatelayer_core::{BodyLimit, Demand, Guard, Request, SetupError, Verdict};
 use gatelayer_guards::password::{FieldPath, LoginForm, Passwords};
 use gatelayer_support::posted::LOGIN_BODY;
-use http::header::LOCATION;
 
 use super::cookies::Jar;
-use super::navigation::{as_page, way_back};
+use super::navigation::{as_page, location_of, way_back};
 use super::refresh::{Delivery, reply};
 use super::{Answer, answered, schemas};
 use crate::sessions::{Start, Way};
@@ -96,8 +95,7 @@ impl PasswordLogin {
             return Ok(reply(&refreshed, Delivery::Body));
         }
         let onwards = way_back(&accounts.0.site, request, &request.body(self.limit).await?);
-        let place = onwards.as_ref().and_then(|onwards| onwards.headers().get(LOCATION));
-        browser.return_to = place.and_then(|place| place.to_str().ok()).map(Into::into);
+        browser.return_to = onwards.as_ref().and_then(location_of);
         browser.wants_page = onwards.is_some();
         let jar =
             onwards.as_ref().map_or(Jar::new(accounts), |onwards| Jar::beside(accounts, onwards));

@@ -3,6 +3,7 @@
 use gatelayer_core::{Refusal, Request, Response};
 use gatelayer_support::posted::read_field;
 use http::StatusCode;
+use http::header::LOCATION;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::html::{failure_content, layout, page};
@@ -29,6 +30,10 @@ pub(crate) fn see_other(location: &str) -> Response {
 /// The browser sends the same request there, with its body.
 pub(crate) fn repeat_at(location: &str) -> Response {
     Response::redirect(location).with_status(StatusCode::TEMPORARY_REDIRECT)
+}
+
+pub(super) fn location_of(redirect: &Response) -> Option<String> {
+    Some(redirect.headers().get(LOCATION)?.to_str().ok()?.into())
 }
 
 pub(crate) fn with_parameter(url: &str, name: &str, value: &str) -> String {

@@ -1,9 +1,10 @@
 //! Sessions that an application's own login starts.
 
-use gatelayer_core::opaque_debug;
+use gatelayer_core::{Response, opaque_debug};
 use http::HeaderValue;
 
 use super::cookies::Jar;
+use super::navigation::location_of;
 use crate::audit::{audited_as, client};
 use crate::sessions::Way;
 use crate::{AccountError, Accounts, Browser, Caller};
@@ -66,8 +67,9 @@ impl Accounts {
     }
 
     /// `wanted` if it is a local path, or a URL on the public origin or a trusted one, of at most 512
-    /// bytes. Anything else becomes the public URL's path.
+    /// bytes. Anything else becomes the public URL's path. It is percent-encoded, to fit a `Location`.
     pub fn return_to(&self, wanted: Option<&str>) -> String {
-        self.0.site.return_to(wanted)
+        let redirect = Response::redirect(&self.0.site.return_to(wanted));
+        location_of(&redirect).unwrap_or_else(|| self.0.site.home())
     }
 }

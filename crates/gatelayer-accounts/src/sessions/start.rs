@@ -63,7 +63,7 @@ impl Accounts {
                 account_id: account.id,
                 method: way.name(),
                 tokens_in_body: room == TokenRoom::IN_BODY,
-                return_to: self.return_to(browser.return_to.as_deref()),
+                return_to: self.0.site.return_to(browser.return_to.as_deref()),
             };
             return Err(AccountError::SecondFactorRequired(held.prompt(self, browser).await?));
         }

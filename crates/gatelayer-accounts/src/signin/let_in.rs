@@ -29,7 +29,7 @@ impl Routes {
     ) -> Answer {
         let response = match sender {
             Sender::Script => ok(&json!({ "user": account })),
-            Sender::Form => see_other(&self.accounts.return_to(Some(return_to))),
+            Sender::Form => see_other(&self.accounts.0.site.return_to(Some(return_to))),
         };
         let mut browser = Browser::of(request).returning_to(return_to);
         browser.wants_page = sender == Sender::Form;
