@@ -41,8 +41,7 @@ macro_rules! faster_backend {
                     choice.store(use_rust_crypto, Relaxed);
                     timed(1, || {
                         assert!(
-                            $jwt::decode::<crate::fixtures::Caller>(token, &key, &validation)
-                                .is_ok()
+                            $jwt::decode::<serde::de::IgnoredAny>(token, &key, &validation).is_ok()
                         )
                     })
                     .nanos

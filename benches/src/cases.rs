@@ -47,6 +47,7 @@ pub fn all(filter: &str) -> Fallible<Vec<Case>> {
     }
     cases.extend([basic_plain(), basic_argon2()?, actix_hs256_repeat()?, routes()?]);
     cases.extend(crate::own_guards::all()?);
+    cases.extend(crate::provider_tokens::all(filter)?);
     cases.extend(crate::api_keys::all()?);
     cases.retain(|case| case.name.contains(filter));
     Ok(cases)

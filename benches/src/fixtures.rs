@@ -1,5 +1,6 @@
 //! Keys, tokens and users.
 
+use std::hash::{BuildHasher, RandomState};
 use std::rc::Rc;
 
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
@@ -8,7 +9,7 @@ use gatelayer::{Identity, JwtToken, Key, Keys};
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::Fallible;
+use crate::{Fallible, provider_claims};
 
 pub const ISSUER: &str = "https://id.example.com";
 pub const AUDIENCE: &str = "orders-api";
@@ -31,7 +32,13 @@ pub struct Signing {
     pub secret: String,
     /// The verifying key, as a JWK Set.
     pub jwks: String,
-    signer: JwtSigner,
+    shape: Shape,
+}
+
+#[derive(Clone)]
+enum Shape {
+    Flat(JwtSigner),
+    Provider(Keys),
 }
 
 impl Signing {
@@ -44,12 +51,13 @@ impl Signing {
             Keys::from(key.clone()).to_jwks()
         };
         let signer = JwtSigner::new(key.clone()).issuer(ISSUER).audience(AUDIENCE);
-        Ok(Self {
-            key,
-            secret,
-            jwks,
-            signer: signer.edit_claims(|_, claims| drop(claims.remove("permissions"))),
-        })
+        let signer = signer.edit_claims(|_, claims| drop(claims.remove("permissions")));
+        Ok(Self { key, secret, jwks, shape: Shape::Flat(signer) })
+    }
+
+    pub fn like_a_provider(algorithm: Algorithm) -> Fallible<Self> {
+        let flat = Self::new(algorithm)?;
+        Ok(Self { shape: Shape::Provider(flat.key.clone().into()), ..flat })
     }
 
     /// The guard with its default settings.
@@ -58,13 +66,22 @@ impl Signing {
             true => self.key.clone().into(),
             false => Keys::from_jwks(&self.jwks).expect("our own key set"),
         };
-        JwtToken::new(keys).issuer(ISSUER).audience(AUDIENCE)
+        let guard = JwtToken::new(keys).issuer(ISSUER).audience(AUDIENCE);
+        match self.shape {
+            Shape::Flat(_) => guard,
+            Shape::Provider(_) => guard.roles_claim(["realm_access", "roles"]),
+        }
     }
 
     pub fn bearer(&self, user: usize) -> String {
-        let identity =
-            Identity::new(format!("8f14e45f-ceea-467f-a0e6-{user:012}")).with_roles(ROLES);
-        format!("Bearer {}", self.signer.sign(&identity).expect("the key signs").as_str())
+        let token = match &self.shape {
+            Shape::Flat(signer) => {
+                let who = Identity::new(format!("8f14e45f-ceea-467f-a0e6-{user:012}"));
+                signer.sign(&who.with_roles(ROLES)).ok().map(|token| token.as_str().to_owned())
+            }
+            Shape::Provider(keys) => keys.sign("JWT", &provider_claims::of(user)).ok(),
+        };
+        format!("Bearer {}", token.expect("the key signs"))
     }
 
     pub fn endless(&self) -> Credentials {
@@ -83,6 +100,12 @@ pub fn cycling(values: &Rc<[String]>) -> Credentials {
         at = (at + 1) % values.len();
         values[at].clone()
     })
+}
+
+/// Each draw is independent of the last, so that no cache can foresee it.
+pub fn at_random(values: &Rc<[String]>) -> Credentials {
+    let (values, hasher, mut draws) = (values.clone(), RandomState::new(), 0_u64..);
+    Box::new(move || values[hasher.hash_one(draws.next()) as usize % values.len()].clone())
 }
 
 pub fn basic(user: &str, password: &str) -> String {

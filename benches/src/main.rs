@@ -13,6 +13,8 @@ mod load;
 mod memory;
 mod more;
 mod own_guards;
+mod provider_claims;
+mod provider_tokens;
 mod revocations;
 mod services;
 mod sessions;

@@ -8,7 +8,7 @@ use gatelayer::jwt::Algorithm;
 use gatelayer::{Basic, Guard, GuardLayer, MemoryUsers, PasswordHash, Routes, User, allow, role};
 
 use crate::Fallible;
-use crate::fixtures::{Credentials, PASSWORD, Signing, basic, cycling};
+use crate::fixtures::{Caller, Credentials, PASSWORD, Signing, basic, cycling};
 use crate::harness::{self, BATCH, Contender, block_on, median};
 use crate::memory::{flood, print_heading};
 use crate::services::peers::{self, Decoder};
@@ -76,11 +76,11 @@ fn routed(signing: &Signing) -> Fallible<Vec<Contender>> {
     let contender = |name, route| in_a_router(name, route, cycling(&tokens));
     let decode = axum::middleware::from_fn_with_state(
         std::sync::Arc::new(Decoder::new(signing)?),
-        peers::decode_bearer,
+        peers::decode_bearer::<Caller>,
     );
     Ok(vec![
         contender("gatelayer", get(our_handler).route_layer(GuardLayer::new(signing.guard()))),
-        contender("from_fn + jsonwebtoken", get(peers::handler).route_layer(decode)),
+        contender("from_fn + jsonwebtoken", get(peers::handler::<Caller>).route_layer(decode)),
     ])
 }
 

@@ -15,9 +15,9 @@ use gatelayer::jwt::Algorithm;
 use gatelayer::{Guard, GuardLayer, Outcome, Refusal, from_fn};
 
 use crate::Fallible;
-use crate::fixtures::{Credentials, Signing, cycling};
+use crate::fixtures::{Caller, Credentials, Signing, cycling};
 use crate::harness::{BATCH, Case, warmed};
-use crate::services::peers::{self, Decoder};
+use crate::services::peers::{self, Decoded, Decoder};
 use crate::services::{bare_handler, in_a_router, our_handler, unread_credentials};
 
 pub fn all() -> Fallible<Vec<Case>> {
@@ -26,9 +26,15 @@ pub fn all() -> Fallible<Vec<Case>> {
     Ok(vec![
         one_header("own-guard", current_app()),
         one_header("own-guard-restartable", current_app().restartable()),
-        after_a_token("hs256-first-and-own", 1.8, &signing, Answer::AtOnce, || signing.endless())?,
-        after_a_token("hs256-repeat-and-own", 4.0, &signing, Answer::AtOnce, || cycling(&tokens))?,
-        after_a_token("hs256-repeat-and-wait", 4.0, &signing, Answer::Later, || cycling(&tokens))?,
+        after_a_token::<Caller>("hs256-first-and-own", 1.8, &signing, Answer::AtOnce, || {
+            signing.endless()
+        })?,
+        after_a_token::<Caller>("hs256-repeat-and-own", 4.0, &signing, Answer::AtOnce, || {
+            cycling(&tokens)
+        })?,
+        after_a_token::<Caller>("hs256-repeat-and-wait", 4.0, &signing, Answer::Later, || {
+            cycling(&tokens)
+        })?,
     ])
 }
 
@@ -59,7 +65,7 @@ fn one_header(name: &str, ours: impl Guard) -> Case {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Answer {
+pub enum Answer {
     AtOnce,
     /// After one return to the runtime, as a database's is.
     Later,
@@ -84,21 +90,21 @@ impl Suspensions {
     }
 }
 
-async fn decode_and_check(
+async fn decode_and_check<T: Decoded>(
     State(state): State<Arc<(Decoder, Suspensions)>>,
     mut request: Request,
     next: Next,
 ) -> Result<Response, StatusCode> {
     let (decoder, suspensions) = &*state;
-    let caller = decoder.decode_bearer(&request).ok_or(StatusCode::UNAUTHORIZED)?;
-    if suspensions.has(&caller.sub).await {
+    let caller: T = decoder.decode_bearer(&request).ok_or(StatusCode::UNAUTHORIZED)?;
+    if suspensions.has(caller.subject()).await {
         return Err(StatusCode::FORBIDDEN);
     }
     request.extensions_mut().insert(caller);
     Ok(next.run(request).await)
 }
 
-fn after_a_token(
+pub fn after_a_token<T: Decoded>(
     name: &str,
     target: f64,
     signing: &Signing,
@@ -108,7 +114,7 @@ fn after_a_token(
     let suspensions = || Suspensions { subjects: ["mallory".into()].into(), answer };
     let state = Arc::new((Decoder::new(signing)?, suspensions()));
     let peer = format!("from_fn + jsonwebtoken ({})", state.0.backend);
-    let theirs = middleware::from_fn_with_state(state, decode_and_check);
+    let theirs = middleware::from_fn_with_state(state, decode_and_check::<T>);
 
     let suspensions = Arc::new(suspensions());
     let not_suspended = from_fn(async move |request| {
@@ -122,6 +128,10 @@ fn after_a_token(
         name: name.into(),
         target,
         ours: warmed(in_a_router("gatelayer", ours, credentials()), 50 * BATCH),
-        peers: vec![in_a_router(&peer, get(peers::handler).route_layer(theirs), credentials())],
+        peers: vec![in_a_router(
+            &peer,
+            get(peers::handler::<T>).route_layer(theirs),
+            credentials(),
+        )],
     })
 }

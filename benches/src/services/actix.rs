@@ -11,7 +11,7 @@ use gatelayer::{Guard, Guarded, Identity};
 
 use super::peers::{Decoder, receive_caller};
 use super::{HEADERS, PATH, PEER, receive, unread_credentials};
-use crate::fixtures::Credentials;
+use crate::fixtures::{Caller, Credentials};
 use crate::harness::{Contender, Round, block_on, timed_requests};
 
 fn respond(status: StatusCode) -> HttpResponse {
@@ -63,7 +63,7 @@ pub fn httpauth(decoder: Decoder, batch: usize, credentials: Credentials) -> Con
     let (name, decoder) =
         (format!("actix-web-httpauth + jsonwebtoken ({})", decoder.backend), Rc::new(decoder));
     let check = move |request: ServiceRequest, given: BearerAuth| {
-        ready(match decoder.decode(given.token()) {
+        ready(match decoder.decode::<Caller>(given.token()) {
             Some(caller) => {
                 request.extensions_mut().insert(caller);
                 Ok(request)

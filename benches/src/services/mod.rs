@@ -98,12 +98,23 @@ pub fn ours(guard: impl Guard, batch: usize, credentials: Credentials) -> Conten
 
 /// `route` in a `Router`, which clones and boxes each layer's service for every request.
 pub fn in_a_router(name: &str, route: MethodRouter, credentials: Credentials) -> Contender {
-    let routed = |route, credentials| {
-        rounds(axum::Router::new().route(PATH, route).with_state(()), BATCH, credentials)
+    answering_in_a_router(name, route, credentials, StatusCode::OK)
+}
+
+pub fn answering_in_a_router(
+    name: &str,
+    route: MethodRouter,
+    mut credentials: Credentials,
+    status: StatusCode,
+) -> Contender {
+    let routed = |route, credentials, status: StatusCode| {
+        let router = axum::Router::new().route(PATH, route).with_state(());
+        rounds_of::<Body, _>(router, BATCH, credentials, status.as_u16())
     };
+    let unread = credentials();
     Contender {
         name: name.into(),
-        round: routed(route, credentials),
-        bare: Some(routed(get(bare_handler), unread_credentials())),
+        round: routed(route, credentials, status),
+        bare: Some(routed(get(bare_handler), Box::new(move || unread.clone()), StatusCode::OK)),
     }
 }

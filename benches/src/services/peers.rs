@@ -2,6 +2,7 @@
 //! from the extensions, which spares them the clone that `Extension` would make.
 
 use std::collections::HashMap;
+use std::hint::black_box;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
@@ -14,6 +15,7 @@ use axum_extra::headers::Authorization;
 use axum_extra::headers::authorization::Basic;
 use jsonwebtoken::{DecodingKey, Validation};
 use jwt_authorizer::{IntoLayer, JwtAuthorizer};
+use serde::de::DeserializeOwned;
 use tower::Layer;
 use tower_oauth2_resource_server::server::OAuth2ResourceServer;
 use tower_oauth2_resource_server::tenant::TenantConfiguration;
@@ -25,14 +27,34 @@ use crate::backends::{v11, v12};
 use crate::fixtures::{AUDIENCE, Caller, Credentials, ISSUER, Signing};
 use crate::harness::{Contender, block_on};
 
-pub fn receive_caller(caller: Option<&Caller>) -> StatusCode {
-    caller.map_or(StatusCode::INTERNAL_SERVER_ERROR, |caller| {
-        receive(&caller.sub, caller.roles.iter().map(|role| &**role))
-    })
+/// Claims as a handler gets them.
+pub trait Decoded: DeserializeOwned + Clone + Send + Sync + 'static {
+    fn subject(&self) -> &str;
+
+    fn roles(&self) -> &[String];
+
+    fn receive(&self) -> StatusCode {
+        let claims = black_box(self);
+        receive(claims.subject(), claims.roles().iter().map(String::as_str))
+    }
 }
 
-pub async fn handler(request: Request) -> StatusCode {
-    receive_caller(request.extensions().get())
+impl Decoded for Caller {
+    fn subject(&self) -> &str {
+        &self.sub
+    }
+
+    fn roles(&self) -> &[String] {
+        &self.roles
+    }
+}
+
+pub fn receive_caller(caller: Option<&Caller>) -> StatusCode {
+    caller.map_or(StatusCode::INTERNAL_SERVER_ERROR, Caller::receive)
+}
+
+pub async fn handler<T: Decoded>(request: Request) -> StatusCode {
+    request.extensions().get().map_or(StatusCode::INTERNAL_SERVER_ERROR, T::receive)
 }
 
 /// `jsonwebtoken::decode` with its key and rules prepared once.
@@ -51,11 +73,11 @@ impl Decoder {
         Ok(Self { key: v12::decoding_key(&signing.jwks), validation, backend })
     }
 
-    pub fn decode_bearer(&self, request: &Request) -> Option<Caller> {
+    pub fn decode_bearer<T: Decoded>(&self, request: &Request) -> Option<T> {
         self.decode(request.headers().get("authorization")?.to_str().ok()?.strip_prefix("Bearer ")?)
     }
 
-    pub fn decode(&self, token: &str) -> Option<Caller> {
+    pub fn decode<T: Decoded>(&self, token: &str) -> Option<T> {
         jsonwebtoken::decode(token, &self.key, &self.validation).ok().map(|data| data.claims)
     }
 }
@@ -72,12 +94,12 @@ pub fn for_tokens(
     ])
 }
 
-pub async fn decode_bearer(
+pub async fn decode_bearer<T: Decoded>(
     State(decoder): State<Arc<Decoder>>,
     mut request: Request,
     next: Next,
 ) -> Result<Response, StatusCode> {
-    let caller = decoder.decode_bearer(&request).ok_or(StatusCode::UNAUTHORIZED)?;
+    let caller: T = decoder.decode_bearer(&request).ok_or(StatusCode::UNAUTHORIZED)?;
     request.extensions_mut().insert(caller);
     Ok(next.run(request).await)
 }
@@ -89,8 +111,8 @@ fn decode_in_from_fn(
 ) -> Fallible<Contender> {
     let decoder = Decoder::new(signing)?;
     let name = format!("from_fn + jsonwebtoken ({})", decoder.backend);
-    let service =
-        from_fn_with_state(Arc::new(decoder), decode_bearer).layer(handler.into_service());
+    let service = from_fn_with_state(Arc::new(decoder), decode_bearer::<Caller>)
+        .layer(handler::<Caller>.into_service());
     Ok(on_axum(&name, rounds(service, batch, credentials), batch))
 }
 
@@ -153,7 +175,7 @@ fn oauth2_resource_server(
         tokio::time::sleep(std::time::Duration::from_millis(5)).await;
         server
     })?;
-    let service = server.into_layer().layer(handler.into_service());
+    let service = server.into_layer().layer(handler::<Caller>.into_service());
     Ok(on_axum(
         &format!("tower-oauth2-resource-server ({backend})"),
         rounds(service, batch, credentials),
