@@ -172,7 +172,7 @@ fn refuse_request(mut refusal: Refusal, request: &Request<'_>) -> Decision {
     let anonymous = request.exchange.earlier.anonymous.as_ref();
     let refusal = refusal.or_challenges(anonymous.map(|anonymous| &anonymous.challenges));
 
-    let grpc = request.header_values("content-type").any(|v| v.starts_with(b"application/grpc"));
+    let grpc = request.exchange.headers.names_grpc();
     // A gRPC error has the status 200. Anything that judges by status alone, such as a proxy's
     // auth subrequest, must not be talked into a 200 by a header, so only a true call gets one.
     if grpc && request.head().version() >= Version::HTTP_2 && request.method() == Method::POST {

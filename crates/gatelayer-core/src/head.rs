@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::net::IpAddr;
 
-use http::header::{AUTHORIZATION, FORWARDED};
+use http::header::{AUTHORIZATION, CONTENT_TYPE, FORWARDED};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Version};
 use smallvec::SmallVec;
 
@@ -143,6 +143,19 @@ impl<'a> Headers<'a> {
             HeaderSource::Actix(map) => {
                 only(map.get_all(actix_web::http::header::AUTHORIZATION), |value| value.as_bytes())
             }
+        }
+    }
+
+    pub(crate) fn names_grpc(self) -> bool {
+        let is_grpc = |value: &[u8]| value.starts_with(b"application/grpc");
+        match self.0 {
+            HeaderSource::Http(map) => {
+                map.get_all(CONTENT_TYPE).iter().any(|value| is_grpc(value.as_bytes()))
+            }
+            #[cfg(feature = "actix-extractors")]
+            HeaderSource::Actix(map) => map
+                .get_all(actix_web::http::header::CONTENT_TYPE)
+                .any(|value| is_grpc(value.as_bytes())),
         }
     }
 

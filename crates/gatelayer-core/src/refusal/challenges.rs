@@ -1,4 +1,5 @@
 use http::HeaderValue;
+use smallvec::SmallVec;
 
 /// RFC 6750, section 3, wants at least one parameter after the scheme.
 pub const BEARER_CHALLENGE: &str = r#"Bearer realm="Restricted""#;
@@ -8,14 +9,14 @@ static DEFAULT: [HeaderValue; 1] = [HeaderValue::from_static(BEARER_CHALLENGE)];
 /// The ways to log in that a 401 offers.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Challenges {
-    listed: Vec<HeaderValue>,
+    listed: SmallVec<[HeaderValue; 1]>,
     /// An empty list is meant, and is not to become `Bearer`.
     declines_default: bool,
 }
 
 impl Challenges {
     pub(super) fn none() -> Self {
-        Self { listed: Vec::new(), declines_default: true }
+        Self { listed: SmallVec::new(), declines_default: true }
     }
 
     pub(super) fn is_unspecified(&self) -> bool {

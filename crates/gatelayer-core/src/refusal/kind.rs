@@ -23,6 +23,17 @@ pub enum RefusalKind {
 }
 
 impl RefusalKind {
+    pub(super) const ALL: [Self; 8] = [
+        Self::Misconfigured,
+        Self::Unavailable,
+        Self::Throttled,
+        Self::TooLarge,
+        Self::BadRequest,
+        Self::Forbidden,
+        Self::Invalid,
+        Self::Absent,
+    ];
+
     /// Whether this is one of the two kinds that give 401.
     pub fn is_unauthenticated(self) -> bool {
         matches!(self, Self::Invalid | Self::Absent)

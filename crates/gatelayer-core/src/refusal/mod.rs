@@ -1,6 +1,7 @@
 mod challenges;
 mod kind;
 mod merging;
+mod problem;
 mod sending;
 mod shortfall;
 
@@ -116,12 +117,16 @@ impl Refusal {
     /// Adds the `Bearer` challenge that RFC 6750 has for this kind of refusal, if it has one.
     pub fn with_bearer_challenge(self) -> Self {
         let challenge = match self.0.kind {
-            RefusalKind::Absent => BEARER_CHALLENGE,
-            RefusalKind::Invalid => r#"Bearer error="invalid_token""#,
-            RefusalKind::BadRequest => r#"Bearer error="invalid_request""#,
+            RefusalKind::Absent => const { HeaderValue::from_static(BEARER_CHALLENGE) },
+            RefusalKind::Invalid => {
+                const { HeaderValue::from_static(r#"Bearer error="invalid_token""#) }
+            }
+            RefusalKind::BadRequest => {
+                const { HeaderValue::from_static(r#"Bearer error="invalid_request""#) }
+            }
             _ => return self,
         };
-        self.with_challenge(HeaderValue::from_static(challenge))
+        self.with_challenge(challenge)
     }
 
     /// Removes the challenges so far, and the default of `Bearer`. It suits a cookie or an API key,

@@ -3,20 +3,10 @@
 use bytes::Bytes;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderMap, HeaderValue, StatusCode};
-use serde::Serialize;
 
 use super::{Refusal, RefusalKind};
 use crate::Response;
 use crate::response::append_headers;
-
-#[derive(Serialize)]
-struct Problem<'a> {
-    status: u16,
-    title: &'a str,
-    code: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    detail: Option<&'a str>,
-}
 
 impl Refusal {
     pub(crate) fn into_http(mut self) -> http::Response<Bytes> {
@@ -26,7 +16,9 @@ impl Refusal {
         };
         let status = response.status();
         let headers = response.headers_mut();
-        headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("private, no-store"));
+        headers
+            .entry(CACHE_CONTROL)
+            .or_insert(const { HeaderValue::from_static("private, no-store") });
         if let Some(wait) = self.0.retry_after {
             let seconds = wait.as_secs().saturating_add(u64::from(wait.subsec_nanos() > 0));
             headers.entry(RETRY_AFTER).or_insert(seconds.max(1).into());
@@ -81,20 +73,6 @@ impl Refusal {
             RefusalKind::Absent if cause.is_none() => log_at!(debug),
             _ => log_at!(info),
         }
-    }
-
-    /// The `application/problem+json` document that the client gets, to add to and
-    /// [send in its place](Self::rendered_as).
-    pub fn problem(&self) -> Response {
-        let status = self.0.status;
-        let problem = Problem {
-            status: status.as_u16(),
-            title: status.canonical_reason().unwrap_or("Refused"),
-            code: self.0.code,
-            detail: self.detail(),
-        };
-        let json = serde_json::to_string(&problem).unwrap_or_default();
-        Response::with_content(status, "application/problem+json", json)
     }
 
     /// RFC 6750 also challenges with 400 and 403. A renderer that turns a 401 into something else
