@@ -20,7 +20,7 @@ pub fn cookies(data: &[u8]) {
 pub fn token(data: &[u8]) {
     assert!(!oracles::token(&String::from_utf8_lossy(data)));
     if let Some(newline) = data.iter().position(|&byte| byte == b'\n') {
-        oracles::token(&oracles::sign(&data[..newline], &data[newline + 1..]));
+        oracles::signed_token(&data[..newline], &data[newline + 1..]);
     }
 }
 

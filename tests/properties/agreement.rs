@@ -81,7 +81,8 @@ proptest! {
         let token = || JwtToken::new(keys.clone()).clock(clock.clone());
         let guards = [
             table(passwords(users.clone().into()), token(), &users),
-            after_a_wait(table(passwords(users.clone().into()), token(), &users)),
+            // It has room for digests, and none for identities.
+            after_a_wait(table(passwords(users.clone().into()), token().cache_bytes(1_000), &users)),
             after_a_wait(table(passwords(users.clone().into()).remember_for(Duration::ZERO), token().cache_bytes(0), &users)),
         ];
         let compare = |path: usize, authorization: &str| {

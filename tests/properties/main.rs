@@ -14,6 +14,8 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
+const NESTED_PAYLOAD: &str = r#"{"sub":"zoë","iss":"us","aud":["api"],"exp":4102444800,"x":{"roles":["a"]},"y":[{"z":null},0]}"#;
+
 fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,
@@ -175,13 +177,13 @@ proptest! {
             &["sub", "iss", "aud", "exp", "nbf", "iat", "roles", "scope", "x"],
         ),
     ) {
-        oracles::token(&oracles::sign(header.as_bytes(), PAYLOAD.as_bytes()));
-        oracles::token(&oracles::sign(br#"{"alg":"HS256"}"#, payload.as_bytes()));
+        oracles::signed_token(header.as_bytes(), PAYLOAD.as_bytes());
+        oracles::signed_token(br#"{"alg":"HS256"}"#, payload.as_bytes());
     }
 
     #[test]
-    fn signed_damaged_payloads(payload in damaged(vec![PAYLOAD.into()], FILE_PIECES)) {
-        oracles::token(&oracles::sign(br#"{"alg":"HS256"}"#, &payload));
+    fn signed_damaged_payloads(payload in damaged(vec![PAYLOAD.into(), NESTED_PAYLOAD.into()], FILE_PIECES)) {
+        oracles::signed_token(br#"{"alg":"HS256"}"#, &payload);
     }
 
     #[test]

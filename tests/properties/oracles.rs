@@ -167,6 +167,22 @@ pub(crate) fn token(token: &str) -> bool {
     passed
 }
 
+/// The same for a token that is signed rightly. A space in front takes the claims from our own reader
+/// to serde_json, which changes no answer.
+pub(crate) fn signed_token(header: &[u8], payload: &[u8]) {
+    static GUARD: LazyLock<BoxGuard> = LazyLock::new(|| {
+        let guard = token_guard().also_roles_claim(["x", "roles"]).also_roles_from_keys("x");
+        guard.cache_bytes(0).boxed()
+    });
+    token(&sign(header, payload));
+    let [compact, spaced] = [&b""[..], b" "].map(|space| {
+        let value = format!("Bearer {}", sign(header, &[space, payload].concat()));
+        ask(&GUARD, "/", &[("authorization", value.as_bytes())])
+    });
+    // The space may be the byte that makes a token too long.
+    assert!(compact == spaced || matches!(spaced, Some((431, _))), "{compact:?} {spaced:?}");
+}
+
 /// However a path is spelled, it is refused if an independent URL parser, before or after one
 /// decoding, takes it to be under `/admin`.
 pub(crate) fn path(path: &str) {

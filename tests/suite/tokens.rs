@@ -115,6 +115,51 @@ fn forged_and_damaged_tokens_are_refused() {
 }
 
 #[test]
+fn a_lone_issuers_secret_is_tried_before_the_claims_are_read() {
+    on_both(async |host| {
+        let (app, good) = (host.serve(token_guard().issuer("us")), token(json!({ "iss": "us" })));
+        app.get("/").bearer(&good).await.allowed_as("ann");
+        for (payload, reason) in [
+            ("not JSON".into(), "token_malformed"),
+            (claims(json!({ "iss": "them" })), "token_issuer_wrong"),
+            (claims(json!({})), "token_issuer_wrong"),
+        ] {
+            let signed = sign_text(r#"{"alg":"HS256"}"#, &payload);
+            app.get("/").bearer(&signed).await.refused(401, reason);
+            let [(message, _), (_, signature)] =
+                [&signed, &good].map(|token| token.rsplit_once('.').unwrap());
+            let forged = format!("{message}.{signature}");
+            app.get("/").bearer(&forged).await.refused(401, "token_signature_wrong");
+        }
+    });
+}
+
+#[test]
+fn nested_claims_are_read_alike_with_and_without_spaces() {
+    on_both(async |host| {
+        let app = host.serve(token_guard().roles_claim(["access", "shop", "roles"]));
+        for space in ["", " "] {
+            let send = |members: &str| {
+                let payload = format!(r#"{{"sub":"zoë",{space}"exp":{FAR_FUTURE},{members}}}"#);
+                app.get("/").bearer(&sign_text(r#"{"alg":"HS256"}"#, &payload))
+            };
+            let nested =
+                r#""x":[{"sub":"bob"},null],"access":{"shop":{"roles":["käufer",["admin"]]}}"#;
+            assert_eq!(send(nested).await.allowed_as("zoë").json()["roles"], json!(["käufer"]));
+            for (members, reason) in [
+                (r#""access":{"shop":{"roles":[],"roles":["admin"]}}"#, "token_member_repeated"),
+                (r#""access":{},"access":{}"#, "token_member_repeated"),
+                (r#""x":{"a":[1}]"#, "token_malformed"),
+                (r#""x":[01]"#, "token_malformed"),
+                (r#""x":["a",]"#, "token_malformed"),
+            ] {
+                send(members).await.refused(401, reason);
+            }
+        }
+    });
+}
+
+#[test]
 fn a_token_may_have_16_kib() {
     on_both(async |host| {
         let app = host.serve(token_guard().accept_cookie("access"));

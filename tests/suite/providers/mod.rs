@@ -6,6 +6,7 @@ mod jwks;
 mod key_forms;
 mod keys;
 mod profiles;
+mod remembered;
 mod tenants;
 
 use gatelayer::Key;

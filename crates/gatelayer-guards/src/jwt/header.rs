@@ -46,11 +46,14 @@ impl HeaderRules {
         }
     }
 
-    /// Only for the header of a verified token, so that strangers cannot take the places.
-    pub(super) fn remember(&self, encoded: &[u8], header: Header) {
+    /// Makes the last check of a header that was not known, and remembers it. Only for that of a
+    /// verified token, so that strangers can neither take the places nor have it parsed twice.
+    pub(super) fn accept(&self, encoded: &[u8], header: Header) -> Result<(), Refusal> {
+        has_standard_types(&decode_text(encoded)?).ok_or_else(malformed)?;
         if let Some(free) = self.known.iter().find(|place| place.get().is_none()) {
             free.get_or_init(|| (encoded.into(), header));
         }
+        Ok(())
     }
 
     fn parse(&self, encoded: &[u8]) -> Result<Header, Refusal> {
@@ -73,7 +76,6 @@ impl HeaderRules {
         let algorithm = Algorithm::from_name(name);
         let algorithm = algorithm.ok_or_else(|| Refusal::invalid("token_algorithm_wrong"))?;
         let kid = header.get("kid").map_err(|_| malformed())?.and_then(Json::as_text);
-        has_standard_types(&decoded, name).ok_or_else(malformed)?;
         Ok(Header { algorithm, kid: kid.map(Into::into) })
     }
 }
@@ -87,8 +89,8 @@ fn short_type(token_type: &str) -> &str {
 }
 
 /// Refuses the standard parameters that we do not read, if they are mistyped.
-fn has_standard_types(header: &str, algorithm: &str) -> Option<()> {
-    if algorithm.parse::<jsonwebtoken::Algorithm>().is_ok() {
+fn has_standard_types(header: &str) -> Option<()> {
+    if Json::parse_object(header)?.get("alg").ok()??.as_text()?.parse::<jsonwebtoken::Algorithm>().is_ok() {
         return serde_json::from_str::<jsonwebtoken::Header>(header).ok().map(drop);
     }
     // jsonwebtoken reads no header whose algorithm it lacks.

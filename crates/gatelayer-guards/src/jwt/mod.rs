@@ -22,6 +22,7 @@ mod own_claims;
 mod payload;
 mod profile;
 mod reload;
+mod signature;
 mod signer;
 mod sources;
 mod token;

@@ -59,14 +59,23 @@ impl<'a> Payload<'a> {
         text: &'a str,
         is_wanted: impl Fn(&str) -> bool,
     ) -> Result<(), Refusal> {
-        let keep_if_read = |name: &'a str, value| match Known::named(name) {
-            None if !is_wanted(name) => Some(()),
-            known => self.keep(known, name.into(), value),
-        };
-        if compact::read_object(text, keep_if_read).is_some() {
+        let read = compact::read_object(text, |name, value| match Known::named(name) {
+            None if !is_wanted(name) => value.skip(),
+            known => self.keep(known, name.into(), value.read()?),
+        });
+        if read.is_some() {
             return Ok(());
         }
         *self = Self::default();
+        self.read_untrusted(text, is_wanted)
+    }
+
+    /// The same, for text that anyone may have written. Only serde_json sees that.
+    pub(super) fn read_untrusted(
+        &mut self,
+        text: &'a str,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<(), Refusal> {
         let mut parser = serde_json::Deserializer::from_str(text);
         let read = Filler { payload: self, is_wanted }
             .deserialize(&mut parser)

@@ -4,19 +4,18 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use base64::Engine;
 use gatelayer_core::internal::IdentityParts;
 use gatelayer_core::{Clock, Identity, Refusal, TokenScheme};
-use smallvec::SmallVec;
 
+use super::Issuer;
 use super::cache::{TokenCache, Verified};
 use super::claims::ClaimRules;
 use super::conditions::refuse_events;
-use super::header::{Header, HeaderRules, decode_text, malformed};
+use super::header::{HeaderRules, decode_text, malformed};
 use super::json::{Json, text};
 use super::payload::{Known, Payload};
+use super::signature::{Encoded, Failure};
 use super::validity::Validity;
-use super::{Algorithm, BASE64_URL, Issuer, Key};
 
 const LEEWAY_FOR_OTHERS: Duration = Duration::from_secs(60);
 
@@ -43,33 +42,6 @@ pub(super) struct Verifier {
 }
 
 pub(super) type Attempt = Result<Identity, Failure>;
-
-pub(super) enum Failure {
-    Refused(Refusal),
-    /// The issuer's keys are fetched, and newer ones might verify the token.
-    #[cfg_attr(not(feature = "jwks"), allow(dead_code))]
-    KeyMissing {
-        issuer: usize,
-        generation: u64,
-        /// Set if the token's `kid` is known, and so it is wrong unless that key was replaced.
-        otherwise: Option<Refusal>,
-    },
-}
-
-impl From<Refusal> for Failure {
-    fn from(refusal: Refusal) -> Self {
-        Self::Refused(refusal)
-    }
-}
-
-impl Failure {
-    fn into_refusal(self) -> Refusal {
-        match self {
-            Self::Refused(refusal) | Self::KeyMissing { otherwise: Some(refusal), .. } => refusal,
-            Self::KeyMissing { .. } => Refusal::invalid("token_key_unknown"),
-        }
-    }
-}
 
 impl Verifier {
     pub(super) fn new(issuers: Vec<Issuer>) -> Self {
@@ -142,8 +114,8 @@ impl Verifier {
             .filter_map(|issuer| issuer.remote.as_ref())
             .for_each(|remote| remote.keep_fresh());
         let now = self.clock.unix_time().as_secs_f64();
-        if let Some(hit) = self.cache.get(token)
-            && hit.generation == self.issuers[hit.issuer].keys.generation()
+        if let Some(hit) = self.cache.identity(token)
+            && hit.signed.holds(&self.issuers)
         {
             hit.validity.check(now)?;
             return Ok(hit.identity);
@@ -152,47 +124,47 @@ impl Verifier {
     }
 
     fn verify_afresh(&self, token: &[u8], now: f64) -> Attempt {
-        let (message, [encoded_header, payload, signature]) = split(token).ok_or_else(malformed)?;
-        let header = self.headers.read(encoded_header)?;
+        let encoded = Encoded::split(token).ok_or_else(malformed)?;
+        let header = self.headers.read(encoded.header)?;
 
-        // The claims come first, because `iss` says whose keys may be tried.
-        let payload = decode_text(payload)?;
+        // A digest costs as much as an HMAC, and a hundredth of any other signature. Those wait for
+        // `iss`, so that another guard's token costs neither one of them nor a fetch of keys.
+        let is_hmac = header.algorithm.is_hmac();
+        let digest = if is_hmac { None } else { self.cache.digest(token) };
+        let signed = match &digest {
+            Some(digest) => self.cache.signature(digest).filter(|it| it.holds(&self.issuers)),
+            None if is_hmac && self.has_one_issuer() => {
+                Some(encoded.verify(&header, &self.issuers, 0, None)?)
+            }
+            None => None,
+        };
+
+        let payload = decode_text(encoded.payload)?;
         let mut claims = Payload::default();
-        claims.read(&payload, |name| self.reads_unusual(name))?;
+        match signed {
+            Some(_) => claims.read(&payload, |name| self.reads_unusual(name))?,
+            None => claims.read_untrusted(&payload, |name| self.reads_unusual(name))?,
+        }
         let (iss, tid) =
             (text(claims.get(Known::Iss))?, claims.other("tid").and_then(Json::as_text));
         let index = self.find_issuer(iss, tid)?;
         let issuer = &self.issuers[index];
         let tenant = issuer.tenants.as_ref().and(tid);
 
-        let generation = issuer.keys.generation();
-        let keys = issuer.keys.load();
-        let mut buffer =
-            SmallVec::<[u8; 128]>::from_elem(0, base64::decoded_len_estimate(signature.len()));
-        let length = BASE64_URL.decode_slice(signature, &mut buffer).map_err(|_| malformed())?;
-        let (signature, Header { algorithm, kid }) = (&buffer[..length], &*header);
-        let (algorithm, kid) = (*algorithm, kid.as_deref());
-        let is_named = |key: &&Key| kid.is_none() || key.id().is_none() || key.id() == kid;
-        let fits = |key: &&Key| {
-            key.algorithm() == algorithm && tenant.is_none_or(|id| key.may_sign_for(id))
-        };
-        let mut candidates = keys.iter().filter(is_named).filter(fits);
-        let Some(key) = candidates.find(|key| key.verifies(message, signature)) else {
-            let refusal = why_no_key_fits(keys.iter().filter(is_named), algorithm);
-            if !issuer.is_remote() || algorithm.is_hmac() {
-                return Err(refusal.into());
+        let signed = match signed {
+            Some(signed) if signed.issuer() == index => signed,
+            _ => {
+                let signed = encoded.verify(&header, &self.issuers, index, tenant)?;
+                digest.into_iter().for_each(|digest| self.cache.remember_signature(digest, signed));
+                signed
             }
-            let is_known = kid.is_some() && keys.iter().any(|key| key.id() == kid);
-            let otherwise = is_known.then_some(refusal);
-            return Err(Failure::KeyMissing { issuer: index, generation, otherwise });
         };
-
         if let Cow::Owned(new) = header {
-            self.headers.remember(encoded_header, new);
+            self.headers.accept(encoded.header, new)?;
         }
 
         // Whoever can sign with the key has the same clock as the one who did.
-        let usual_leeway = if key.can_sign() { Duration::ZERO } else { LEEWAY_FOR_OTHERS };
+        let usual_leeway = if signed.is_own_key { Duration::ZERO } else { LEEWAY_FOR_OTHERS };
         let validity = Validity::of(&claims, self.leeway.unwrap_or(usual_leeway).as_secs_f64())?;
         let mut parts = IdentityParts::default();
         self.apply_rules(&claims, issuer.proper_name(tenant), &mut parts)?;
@@ -201,15 +173,14 @@ impl Verifier {
         self.finish(&mut parts)?;
         validity.check(now)?;
         let identity = self.attach_claims(Identity::from_parts(parts))?;
-        if !algorithm.is_hmac() || self.cache.has_seen(signature) {
-            self.cache.insert(token, || Verified {
-                identity: identity.clone(),
-                validity,
-                issuer: index,
-                generation,
-            });
-        }
+        self.cache.offer(token, || Verified { identity: identity.clone(), validity, signed });
         Ok(identity)
+    }
+
+    /// If so, no claim has a say in which keys are tried.
+    #[inline]
+    fn has_one_issuer(&self) -> bool {
+        matches!(&self.issuers[..], [only] if only.tenants.is_none())
     }
 
     /// Judges claims that came with no signature, and not their times.
@@ -285,23 +256,4 @@ impl Verifier {
         let cause = self.issuers.iter().find_map(|issuer| issuer.near_miss(iss));
         cause.into_iter().fold(Refusal::invalid("token_issuer_wrong"), Refusal::with_cause)
     }
-}
-
-/// The signed part, and the three parts. A further dot fails later, as it is not base64.
-#[inline]
-fn split(token: &[u8]) -> Option<(&[u8], [&[u8]; 3])> {
-    let last = memchr::memrchr(b'.', token)?;
-    let (message, signature) = (&token[..last], &token[last + 1..]);
-    let first = memchr::memchr(b'.', message)?;
-    Some((message, [&message[..first], &message[first + 1..], signature]))
-}
-
-fn why_no_key_fits<'k>(named: impl Iterator<Item = &'k Key>, algorithm: Algorithm) -> Refusal {
-    let reason = match named.map(|key| key.algorithm() == algorithm).max() {
-        Some(true) => return Refusal::invalid("token_signature_wrong"),
-        Some(false) => "token_algorithm_wrong",
-        None => "token_key_unknown",
-    };
-    let cause = format_args!("it is signed with {algorithm}, and no key that it names is for that");
-    Refusal::invalid(reason).with_cause(cause)
 }
