@@ -53,10 +53,9 @@ pub fn all(filter: &str) -> Fallible<Vec<Case>> {
     Ok(cases)
 }
 
-/// The cache is filled first, so every timed token also evicts one.
 fn hs256_first() -> Fallible<Case> {
     let signing = Signing::new(Algorithm::HS256)?;
-    let ours = warmed(ours(signing.guard(), BATCH, signing.endless()), 50_000);
+    let ours = ours(signing.busy_guard(), BATCH, signing.endless());
     Ok(Case {
         name: "hs256-first".into(),
         target: 2.5,

@@ -9,6 +9,7 @@ use gatelayer::{Identity, JwtToken, Key, Keys};
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::harness::block_on;
 use crate::{Fallible, provider_claims};
 
 pub const ISSUER: &str = "https://id.example.com";
@@ -71,6 +72,18 @@ impl Signing {
             Shape::Flat(_) => guard,
             Shape::Provider(_) => guard.roles_claim(["realm_access", "roles"]),
         }
+    }
+
+    /// The same after a while in service: its cache is full of tokens that will not come again.
+    pub fn busy_guard(&self) -> JwtToken {
+        let guard = self.guard();
+        for user in 0..20_000 {
+            let bearer = self.bearer(1_000_000_000 + user);
+            for _ in 0..2 {
+                assert!(block_on(guard.verify(&bearer["Bearer ".len()..])).is_ok());
+            }
+        }
+        guard
     }
 
     pub fn bearer(&self, user: usize) -> String {

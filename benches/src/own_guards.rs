@@ -12,7 +12,7 @@ use axum::response::Response;
 use axum::routing::get;
 use gatelayer::combinators::{CheckFn, FromFn};
 use gatelayer::jwt::Algorithm;
-use gatelayer::{Guard, GuardLayer, Outcome, Refusal, from_fn};
+use gatelayer::{Guard, GuardLayer, JwtToken, Outcome, Refusal, from_fn};
 
 use crate::Fallible;
 use crate::fixtures::{Caller, Credentials, Signing, cycling};
@@ -26,15 +26,30 @@ pub fn all() -> Fallible<Vec<Case>> {
     Ok(vec![
         one_header("own-guard", current_app()),
         one_header("own-guard-restartable", current_app().restartable()),
-        after_a_token::<Caller>("hs256-first-and-own", 1.8, &signing, Answer::AtOnce, || {
-            signing.endless()
-        })?,
-        after_a_token::<Caller>("hs256-repeat-and-own", 4.0, &signing, Answer::AtOnce, || {
-            cycling(&tokens)
-        })?,
-        after_a_token::<Caller>("hs256-repeat-and-wait", 4.0, &signing, Answer::Later, || {
-            cycling(&tokens)
-        })?,
+        after_a_token::<Caller>(
+            "hs256-first-and-own",
+            1.8,
+            &signing,
+            signing.busy_guard(),
+            Answer::AtOnce,
+            || signing.endless(),
+        )?,
+        after_a_token::<Caller>(
+            "hs256-repeat-and-own",
+            4.0,
+            &signing,
+            signing.guard(),
+            Answer::AtOnce,
+            || cycling(&tokens),
+        )?,
+        after_a_token::<Caller>(
+            "hs256-repeat-and-wait",
+            4.0,
+            &signing,
+            signing.guard(),
+            Answer::Later,
+            || cycling(&tokens),
+        )?,
     ])
 }
 
@@ -108,6 +123,7 @@ pub fn after_a_token<T: Decoded>(
     name: &str,
     target: f64,
     signing: &Signing,
+    token: JwtToken,
     answer: Answer,
     credentials: impl Fn() -> Credentials,
 ) -> Fallible<Case> {
@@ -123,7 +139,7 @@ pub fn after_a_token<T: Decoded>(
             false => Ok(Outcome::allow()),
         }
     });
-    let ours = get(our_handler).route_layer(GuardLayer::new(signing.guard().and(not_suspended)));
+    let ours = get(our_handler).route_layer(GuardLayer::new(token.and(not_suspended)));
     Ok(Case {
         name: name.into(),
         target,

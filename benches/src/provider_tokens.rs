@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{MethodRouter, get};
 use gatelayer::jwt::Algorithm::{ES256, HS256};
-use gatelayer::{Attached, Claims, Guard, GuardLayer};
+use gatelayer::{Attached, Claims, Guard, GuardLayer, JwtToken};
 
 use crate::Fallible;
 use crate::fixtures::{Credentials, Signing, at_random, cycling};
@@ -15,9 +15,9 @@ use crate::harness::{BATCH, Case, warmed};
 use crate::own_guards::{Answer, after_a_token};
 use crate::provider_claims::{Member, Profile};
 use crate::services::peers::{self, Decoded, Decoder};
-use crate::services::{answering_in_a_router, our_handler};
+use crate::services::{answering_in_a_router, in_a_router, our_handler};
 
-/// Enough new tokens to fill the cache, and to bring each repeated one many times.
+/// Enough for the cache to settle.
 const WARM_UP: usize = 50 * BATCH;
 
 /// A case is built only if it is wanted, since signing and verifying a crowd takes seconds.
@@ -25,34 +25,38 @@ pub fn all(filter: &str) -> Fallible<Vec<Case>> {
     let signing = &Signing::like_a_provider(HS256)?;
     let tokens = signing.thousand();
     let forgeries = Signing::like_a_provider(HS256)?.thousand();
+    let forged = &|| cycling(&forgeries);
     let (new, repeated) = (&|| signing.endless(), &|| cycling(&tokens));
 
     let claims = || get(async |Claims(profile): Claims<Profile>| profile.receive());
     let attached = || get(async |profile: Attached<Profile>| profile.receive());
     let (guard, attaching) = (|| signing.guard(), || signing.guard().attach_claims::<Profile>());
+    let busy = || signing.busy_guard();
     let race = |name, target| Race { name, target, signing, status: StatusCode::OK };
+    let refusing = |name| Race { status: StatusCode::UNAUTHORIZED, ..race(name, 1.2) };
 
-    let cases: [(&str, &dyn Fn(&'static str) -> Fallible<Case>); 10] = [
-        ("provider-first", &|name| race(name, 2.0).of::<Member>(guard(), get(our_handler), new)),
+    let cases: [(&str, &dyn Fn(&'static str) -> Fallible<Case>); 11] = [
+        ("provider-first", &|name| race(name, 2.0).of::<Member>(busy(), get(our_handler), new)),
         ("provider-repeat", &|name| {
             race(name, 6.0).of::<Member>(guard(), get(our_handler), repeated)
         }),
         ("provider-own-first", &|name| {
-            after_a_token::<Member>(name, 1.8, signing, Answer::AtOnce, new)
+            after_a_token::<Member>(name, 1.8, signing, busy(), Answer::AtOnce, new)
         }),
         ("provider-own-repeat", &|name| {
-            after_a_token::<Member>(name, 4.0, signing, Answer::AtOnce, repeated)
+            after_a_token::<Member>(name, 4.0, signing, guard(), Answer::AtOnce, repeated)
         }),
-        ("provider-claims-first", &|name| race(name, 1.4).of::<Profile>(guard(), claims(), new)),
+        ("provider-claims-first", &|name| race(name, 1.4).of::<Profile>(busy(), claims(), new)),
         ("provider-claims-repeat", &|name| {
             race(name, 3.0).of::<Profile>(guard(), claims(), repeated)
         }),
         ("provider-attached", &|name| {
             race(name, 6.0).of::<Profile>(attaching(), attached(), repeated)
         }),
-        ("provider-forged", &|name| {
-            let race = Race { status: StatusCode::UNAUTHORIZED, ..race(name, 1.2) };
-            race.of::<Member>(guard(), get(our_handler), &|| cycling(&forgeries))
+        ("provider-forged", &|name| refusing(name).of::<Member>(busy(), get(our_handler), forged)),
+        // This guard has seen no real token, so the header is new to it each time.
+        ("provider-forged-header", &|name| {
+            refusing(name).of::<Member>(guard(), get(our_handler), forged)
         }),
         ("es256-20000-live", &|name| crowd(name, 20_000)),
         ("es256-100000-live", &|name| crowd(name, 100_000)),
@@ -64,11 +68,15 @@ pub fn all(filter: &str) -> Fallible<Vec<Case>> {
 fn crowd(name: &'static str, size: usize) -> Fallible<Case> {
     let signing = &Signing::like_a_provider(ES256)?;
     let tokens: Rc<[String]> = (0..size).map(|user| signing.bearer(user)).collect();
-    let guard = signing.guard();
-    let route = get(our_handler).route_layer(GuardLayer::new(guard.clone()));
-    warmed(answering_in_a_router("", route, cycling(&tokens), StatusCode::OK), size);
+    let guard = having_seen(signing.guard(), &tokens);
     let race = Race { name, target: 10.0, signing, status: StatusCode::OK };
     race.of::<Member>(guard, get(our_handler), &|| at_random(&tokens))
+}
+
+fn having_seen(guard: JwtToken, tokens: &Rc<[String]>) -> JwtToken {
+    let route = get(our_handler).route_layer(GuardLayer::new(guard.clone()));
+    warmed(in_a_router("", route, cycling(tokens)), tokens.len());
+    guard
 }
 
 struct Race<'a> {

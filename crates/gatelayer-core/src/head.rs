@@ -210,7 +210,7 @@ impl<'a> From<&'a http::Extensions> for Extensions<'a> {
 
 impl Extensions<'_> {
     /// A clone, since actix-web's cannot stay borrowed.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get<T: Clone + Send + Sync + 'static>(self) -> Option<T> {
         match self.0 {
             ExtensionSource::Http(extensions) => extensions.get().cloned(),

@@ -11,7 +11,7 @@ pub use crate::hints::bounds as hints;
 pub use crate::holder::{
     HolderPolicy, accepted, demand_right, holder_in, rights_holder, unless_holder,
 };
-pub use crate::identity::{Attachments, Parts as IdentityParts};
+pub use crate::identity::{Attachments, Draft as IdentityDraft, Parts as IdentityParts};
 pub use crate::pass::StandIn;
 pub use crate::refusal::{BEARER_CHALLENGE, Shortfall, shortfall_of};
 pub use crate::request::cookie_value;

@@ -10,15 +10,16 @@ use crate::actix::{to_actix_response, to_actix_status};
 use crate::head::{ExtensionSource, Extensions};
 use crate::{Attached, Claims, ClientAddress, Identity, Refusal};
 
-#[inline]
+#[inline(always)]
 fn found(request: &HttpRequest) -> Result<Found, Refusal> {
-    Found::new(Extensions(ExtensionSource::Actix(request)), request.path())
+    Found::new(Extensions(ExtensionSource::Actix(request)), || request.path())
 }
 
 impl FromRequest for Identity {
     type Error = Refusal;
     type Future = Ready<Result<Self, Refusal>>;
 
+    #[inline]
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         ready(found(request).and_then(Found::identity))
     }

@@ -7,14 +7,15 @@ use serde::de::DeserializeOwned;
 use super::{Found, client_address, response_to};
 use crate::{Attached, Claims, ClientAddress, Identity, Refusal};
 
-#[inline]
+#[inline(always)]
 fn found(parts: &Parts) -> Result<Found, Refusal> {
-    Found::new((&parts.extensions).into(), parts.uri.path())
+    Found::new((&parts.extensions).into(), || parts.uri.path())
 }
 
 impl<S: Sync> FromRequestParts<S> for Identity {
     type Rejection = Refusal;
 
+    #[inline]
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
         found(parts)?.identity()
     }

@@ -22,14 +22,20 @@ enum Found {
 }
 
 impl Found {
-    #[inline]
-    fn new(extensions: Extensions<'_>, path: &str) -> Result<Self, Refusal> {
-        let anonymous = || {
-            extensions
-                .get()
-                .map(|Unidentified| Self::Anonymous(extensions.get().unwrap_or_default()))
-        };
-        extensions.get().map(Self::Known).or_else(anonymous).ok_or_else(|| {
+    #[inline(always)]
+    fn new<'a>(
+        extensions: Extensions<'_>,
+        path: impl FnOnce() -> &'a str,
+    ) -> Result<Self, Refusal> {
+        match extensions.get() {
+            Some(identity) => Ok(Self::Known(identity)),
+            None => Self::anonymous(extensions, path()).map(Self::Anonymous),
+        }
+    }
+
+    fn anonymous(extensions: Extensions<'_>, path: &str) -> Result<Box<Anonymous>, Refusal> {
+        let found = extensions.get().map(|Unidentified| extensions.get().unwrap_or_default());
+        found.ok_or_else(|| {
             // Logged here, since actix-web drops the error of an `Option<Identity>`.
             let mut refusal = Refusal::misconfigured(
                 "no_guard_ran",
@@ -41,13 +47,11 @@ impl Found {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn identity(self) -> Result<Identity, Refusal> {
         match self {
             Self::Known(identity) => Ok(identity),
-            Self::Anonymous(anonymous) => {
-                Err(Refusal::absent("no_identity").or_challenges(Some(&anonymous.challenges)))
-            }
+            Self::Anonymous(anonymous) => Err(no_identity(*anonymous)),
         }
     }
 
@@ -72,6 +76,11 @@ impl Found {
             Refusal::misconfigured("nothing_attached", remedy)
         })
     }
+}
+
+#[cold]
+fn no_identity(anonymous: Anonymous) -> Refusal {
+    Refusal::absent("no_identity").or_challenges(Some(&anonymous.challenges))
 }
 
 fn client_address(extensions: Extensions<'_>) -> Result<ClientAddress, Refusal> {

@@ -38,22 +38,24 @@ pub struct Identity(Arc<Parts>);
 /// The fields of an identity, for guards that fill them all at once.
 #[derive(Clone, Default)]
 #[allow(missing_docs, missing_debug_implementations)]
+// In this order, what every request reads shares a cache line with the reference count.
+#[repr(C)]
 pub struct Parts {
-    pub subject: CompactString,
-    pub issuer: Option<Arc<str>>,
-    pub roles: SmallVec<[CompactString; 3]>,
-    pub permissions: Vec<CompactString>,
-    /// JSON.
-    pub claims: Option<String>,
+    /// It is a holder's, and is never handed to users as an `Identity`.
+    pub nameless: bool,
     pub token_scheme: Option<TokenScheme>,
     /// From a token whose guard does not read the claim `scp`.
     pub ignores_scp: bool,
-    /// It is a holder's, and is never handed to users as an `Identity`.
-    pub nameless: bool,
     /// Set if its permissions could not be fetched. It is this request's own, and records that a
     /// guard has looked at them all the same.
     pub unknown_permissions: Option<Arc<AtomicBool>>,
+    pub subject: CompactString,
     pub attachments: Attachments,
+    pub roles: SmallVec<[CompactString; 3]>,
+    pub issuer: Option<Arc<str>>,
+    pub permissions: Vec<CompactString>,
+    /// JSON.
+    pub claims: Option<String>,
 }
 
 impl Parts {
@@ -63,6 +65,24 @@ impl Parts {
         if let Some(looked_at) = &self.unknown_permissions {
             looked_at.store(true, Relaxed);
         }
+    }
+}
+
+/// An identity that is filled where it will stay, since its parts are large to move.
+#[derive(Default)]
+#[allow(missing_debug_implementations)]
+pub struct Draft(Arc<Parts>);
+
+#[allow(missing_docs)]
+impl Draft {
+    #[inline]
+    pub fn parts(&mut self) -> &mut Parts {
+        Arc::make_mut(&mut self.0)
+    }
+
+    #[inline]
+    pub fn finish(self) -> Identity {
+        Identity(self.0)
     }
 }
 

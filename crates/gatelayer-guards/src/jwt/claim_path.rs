@@ -52,13 +52,20 @@ impl ClaimPath {
         self.names.first().is_some_and(|first| **first == *claim)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<'j, 'a>(
         &self,
         claims: &'j Payload<'a>,
     ) -> Result<Option<&'j Json<'a>>, Refusal> {
         let Some((first, nested)) = self.names.split_first() else { return Ok(None) };
         let top = self.known.map_or_else(|| claims.other(first), |known| claims.get(known));
-        nested.iter().try_fold(top, |at, name| at.map_or(Ok(None), |at| at.get(name)))
+        match top {
+            Some(top) if !nested.is_empty() => descend(top, nested),
+            _ => Ok(top),
+        }
     }
+}
+
+fn descend<'j, 'a>(top: &'j Json<'a>, names: &[Box<str>]) -> Result<Option<&'j Json<'a>>, Refusal> {
+    names.iter().try_fold(Some(top), |at, name| at.map_or(Ok(None), |at| at.get(name)))
 }

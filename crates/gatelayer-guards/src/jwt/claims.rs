@@ -67,7 +67,7 @@ impl ClaimRules {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn check(&self, claims: &Payload<'_>) -> Result<(), Refusal> {
         self.conditions.iter().try_for_each(|condition| condition.check(claims, self.schemes))?;
         let aud = claims.get(Known::Aud);

@@ -16,8 +16,7 @@ pub(super) fn read_object<'a>(
     text: &'a str,
     mut take: impl FnMut(&'a str, Unread<'_, 'a>) -> Option<()>,
 ) -> Option<()> {
-    // Without an early exit, this compiles to vector instructions.
-    if text.bytes().fold(false, |is_odd, byte| is_odd | (byte < b' ') | (byte == b'\\')) {
+    if has_escape_or_control(text.as_bytes()) {
         return None;
     }
     let mut reader = Reader { text, at: 0 };
@@ -29,9 +28,10 @@ pub(super) fn read_object<'a>(
 pub(super) struct Unread<'r, 'a>(&'r mut Reader<'a>);
 
 impl<'a> Unread<'_, 'a> {
+    /// In place of a `Null`, which is quicker than to return it and have it moved.
     #[inline(always)]
-    pub(super) fn read(self) -> Option<Json<'a>> {
-        self.0.value(MAX_DEPTH)
+    pub(super) fn read_into(self, place: &mut Json<'a>) -> Option<()> {
+        self.0.value(MAX_DEPTH, place)
     }
 
     /// Checks it as strictly, and builds nothing.
@@ -63,24 +63,33 @@ impl<'a> Reader<'a> {
     }
 
     #[inline(always)]
-    fn value(&mut self, depth: u8) -> Option<Json<'a>> {
+    fn value(&mut self, depth: u8, place: &mut Json<'a>) -> Option<()> {
         match self.peek()? {
-            b'"' => self.string().map(|text| Json::Text(Cow::Borrowed(text))),
-            b'[' | b'{' => self.nested(depth.checked_sub(1)?),
-            b'0'..=b'9' => self.integer().map(Json::Integer),
-            _ => self.word().map(|word| word.map_or(Json::Null, Json::Bool)),
+            b'"' => fill(place, Json::Text(Cow::Borrowed(self.string()?))),
+            b'[' => self.list(depth.checked_sub(1)?, place)?,
+            b'{' => self.object(depth.checked_sub(1)?, place)?,
+            b'0'..=b'9' => fill(place, Json::Integer(self.integer()?)),
+            _ => fill(place, self.word()?.map_or(Json::Null, Json::Bool)),
         }
+        Some(())
     }
 
-    fn nested(&mut self, depth: u8) -> Option<Json<'a>> {
-        if self.peek()? == b'[' {
-            let mut items = Vec::with_capacity(4);
-            self.items(*b"[]", |reader| reader.value(depth).map(|item| items.push(item)))?;
-            return Some(Json::List(items));
-        }
-        let mut members = Vec::with_capacity(4);
-        self.members(|reader, name| reader.value(depth).map(|it| members.push((name.into(), it))))?;
-        Some(Json::Object(members))
+    fn list(&mut self, depth: u8, place: &mut Json<'a>) -> Option<()> {
+        fill(place, Json::List(Vec::with_capacity(4)));
+        let Json::List(items) = place else { return None };
+        self.items(*b"[]", |reader| {
+            // Unlike `push`, this writes only the tag.
+            items.resize_with(items.len() + 1, || Json::Null);
+            reader.value(depth, items.last_mut()?)
+        })
+    }
+
+    fn object(&mut self, depth: u8, place: &mut Json<'a>) -> Option<()> {
+        fill(place, Json::Object(Vec::with_capacity(4)));
+        let Json::Object(members) = place else { return None };
+        self.members(|reader, name| {
+            reader.value(depth, &mut members.push_mut((name.into(), Json::Null)).1)
+        })
     }
 
     #[inline(always)]
@@ -145,11 +154,11 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     fn integer(&mut self) -> Option<i64> {
         let most = if self.peek()? == b'0' { 1 } else { 18 };
-        let mut number = 0;
-        for digit in self.rest().iter().take(most).take_while(|byte| byte.is_ascii_digit()) {
-            number = number * 10 + i64::from(digit - b'0');
-            self.at += 1;
-        }
+        let digits = self.rest().iter().take(most).take_while(|byte| byte.is_ascii_digit());
+        let (length, number) = digits.fold((0, 0), |(length, number), digit| {
+            (length + 1, number * 10 + i64::from(digit - b'0'))
+        });
+        self.at += length;
         Some(number)
     }
 
@@ -165,6 +174,21 @@ impl<'a> Reader<'a> {
         self.at += length;
         Some(word)
     }
+}
+
+/// Over whole blocks and with no early exit, this compiles to vector instructions.
+fn has_escape_or_control(bytes: &[u8]) -> bool {
+    let is_in = |bytes: &[u8]| bytes.iter().fold(false, |is, &it| is | (it < b' ') | (it == b'\\'));
+    match bytes.last_chunk::<32>() {
+        Some(last) => is_in(bytes.as_chunks::<32>().0.as_flattened()) | is_in(last),
+        None => is_in(bytes),
+    }
+}
+
+/// The place holds a `Null`, and an assignment would spend a call on dropping that.
+#[inline(always)]
+fn fill<'a>(place: &mut Json<'a>, value: Json<'a>) {
+    std::mem::forget(std::mem::replace(place, value));
 }
 
 /// Eight bytes at a time. Most strings are too short to be worth a call to `memchr`.
@@ -193,8 +217,9 @@ mod tests {
 
     fn members(text: &str) -> Option<Json<'_>> {
         let mut members = Vec::new();
-        let read =
-            read_object(text, |name, value| value.read().map(|it| members.push((name.into(), it))));
+        let read = read_object(text, |name, value| {
+            value.read_into(&mut members.push_mut((name.into(), Json::Null)).1)
+        });
         assert_eq!(read, read_object(text, |_, value| value.skip()), "{text}");
         read.map(|()| Json::Object(members))
     }

@@ -90,7 +90,13 @@ fn short_type(token_type: &str) -> &str {
 
 /// Refuses the standard parameters that we do not read, if they are mistyped.
 fn has_standard_types(header: &str) -> Option<()> {
-    if Json::parse_object(header)?.get("alg").ok()??.as_text()?.parse::<jsonwebtoken::Algorithm>().is_ok() {
+    if Json::parse_object(header)?
+        .get("alg")
+        .ok()??
+        .as_text()?
+        .parse::<jsonwebtoken::Algorithm>()
+        .is_ok()
+    {
         return serde_json::from_str::<jsonwebtoken::Header>(header).ok().map(drop);
     }
     // jsonwebtoken reads no header whose algorithm it lacks.

@@ -27,7 +27,7 @@ pub(super) enum Known {
 const KNOWN: usize = Known::Scope as usize + 1;
 
 impl Known {
-    #[inline]
+    #[inline(always)]
     pub(super) fn named(name: &str) -> Option<Self> {
         Some(match name {
             "iss" => Self::Iss,
@@ -61,7 +61,7 @@ impl<'a> Payload<'a> {
     ) -> Result<(), Refusal> {
         let read = compact::read_object(text, |name, value| match Known::named(name) {
             None if !is_wanted(name) => value.skip(),
-            known => self.keep(known, name.into(), value.read()?),
+            known => value.read_into(self.place_for(known, name.into())?),
         });
         if read.is_some() {
             return Ok(());
@@ -83,17 +83,19 @@ impl<'a> Payload<'a> {
         read.map_err(|_| if self.has_repeat { repeated() } else { malformed() })
     }
 
-    /// `None` for a claim that is there already.
+    /// A `Null` to overwrite, or `None` for a claim that is there already.
     #[inline(always)]
-    fn keep(&mut self, known: Option<Known>, name: Cow<'a, str>, value: Json<'a>) -> Option<()> {
+    fn place_for(&mut self, known: Option<Known>, name: Cow<'a, str>) -> Option<&mut Json<'a>> {
         match known.map(|known| &mut self.known[known as usize]) {
-            Some(place @ None) => *place = Some(value),
+            Some(place @ None) => Some(place.get_or_insert(Json::Null)),
             None if self.others.iter().all(|(other, _)| *other != name) => {
-                self.others.push((name, value))
+                Some(&mut self.others.push_mut((name, Json::Null)).1)
             }
-            _ => self.has_repeat = true,
+            _ => {
+                self.has_repeat = true;
+                None
+            }
         }
-        (!self.has_repeat).then_some(())
     }
 
     #[inline]
@@ -134,10 +136,11 @@ impl<'a, F: Fn(&str) -> bool> Visitor<'a> for Filler<'_, 'a, F> {
         while let Some(Name(name)) = claims.next_key()? {
             match Known::named(&name) {
                 None if !(self.is_wanted)(&name) => claims.next_value().map(|IgnoredAny| ())?,
-                known => self
-                    .payload
-                    .keep(known, name, claims.next_value()?)
-                    .ok_or_else(|| A::Error::custom("repeated"))?,
+                known => {
+                    let value = claims.next_value()?;
+                    let place = self.payload.place_for(known, name);
+                    *place.ok_or_else(|| A::Error::custom("repeated"))? = value;
+                }
             }
         }
         Ok(())

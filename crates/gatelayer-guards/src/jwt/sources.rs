@@ -40,9 +40,21 @@ impl Default for Sources {
 impl Sources {
     /// RFC 6750 allows one way per request. A cookie is exempt, as browsers add it unasked: it
     /// counts only when there is no other.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<'a>(&self, request: &Request<'a>) -> Result<Found<'a>, Refusal> {
         let in_header = self.carrier.find(request, self.max_bytes)?;
+        let (Some(token), None, None) = (in_header, &self.websocket_protocol, &self.query) else {
+            return self.find_anywhere(request, in_header);
+        };
+        check_length(token, self.max_bytes)?;
+        Ok(Found { token: token.into(), is_unknown_to_caches: self.carrier.has_own_header() })
+    }
+
+    fn find_anywhere<'a>(
+        &self,
+        request: &Request<'a>,
+        in_header: Option<&'a [u8]>,
+    ) -> Result<Found<'a>, Refusal> {
         let in_protocol = self.websocket_protocol.as_ref().and_then(|m| after_marker(request, m));
         let in_query = self.query.as_ref().map_or(Ok(None), |name| request.query_param(name))?;
         let found = match (in_header, in_protocol, in_query) {

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use super::cache::TokenCache;
 use super::header::HeaderRules;
 use super::reload::Reload;
+use super::signature::Failure;
 use super::sources::Sources;
 use super::verifier::{Attempt, Verifier};
 use super::{Issuer, Keys};
@@ -267,10 +268,10 @@ impl Guard for JwtToken {
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let found = self.0.sources.find(request).map_err(|refusal| self.challenged(refusal))?;
         let identity = match self.0.verifier.verify_now(&found.token) {
-            // Futures that have nothing to wait for would add a tenth to a repeated token's time.
             Ok(identity) if self.0.reload.is_off() => identity,
-            attempt => self
-                .identify(&found.token, attempt)
+            Err(Failure::Refused(refusal)) => return Err(self.challenged(refusal)),
+            // Boxed, since its size would be that of every chain that this guard is in.
+            attempt => Box::pin(self.identify(&found.token, attempt))
                 .await
                 .map_err(|refusal| self.challenged(refusal))?,
         };

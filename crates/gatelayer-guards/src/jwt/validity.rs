@@ -17,7 +17,7 @@ pub(super) struct Validity {
 }
 
 impl Validity {
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(claims: &Payload<'_>, leeway: f64) -> Result<Self, Refusal> {
         time(claims.get(Known::Iat))?;
         let expires = time(claims.get(Known::Exp))?

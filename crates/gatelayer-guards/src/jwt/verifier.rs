@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gatelayer_core::internal::IdentityParts;
+use gatelayer_core::internal::{IdentityDraft, IdentityParts};
 use gatelayer_core::{Clock, Identity, Refusal, TokenScheme};
 
 use super::Issuer;
@@ -166,13 +166,14 @@ impl Verifier {
         // Whoever can sign with the key has the same clock as the one who did.
         let usual_leeway = if signed.is_own_key { Duration::ZERO } else { LEEWAY_FOR_OTHERS };
         let validity = Validity::of(&claims, self.leeway.unwrap_or(usual_leeway).as_secs_f64())?;
-        let mut parts = IdentityParts::default();
-        self.apply_rules(&claims, issuer.proper_name(tenant), &mut parts)?;
+        let mut draft = IdentityDraft::default();
+        let parts = draft.parts();
+        self.apply_rules(&claims, issuer.proper_name(tenant), parts)?;
         drop(claims);
         parts.claims = Some(payload);
-        self.finish(&mut parts)?;
+        self.finish(parts)?;
         validity.check(now)?;
-        let identity = self.attach_claims(Identity::from_parts(parts))?;
+        let identity = self.attach_claims(draft.finish())?;
         self.cache.offer(token, || Verified { identity: identity.clone(), validity, signed });
         Ok(identity)
     }
@@ -244,7 +245,7 @@ impl Verifier {
         self.hook.as_ref().map_or(Ok(()), |hook| hook(parts))
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_issuer(&self, iss: Option<&str>, tid: Option<&str>) -> Result<usize, Refusal> {
         let is_required = self.rules.issuer.as_deref().is_none_or(|required| Some(required) == iss);
         let found = self.issuers.iter().position(|issuer| issuer.answers_to(iss, tid));

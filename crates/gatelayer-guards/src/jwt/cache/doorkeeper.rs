@@ -3,13 +3,13 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
-/// With so many, about one new token in thirty is taken for known.
+/// With so many, about one new token in three hundred is taken for known.
 const BITS_PER_TOKEN: usize = 16;
 
-/// One bit per token, all wiped when `window` are set.
+/// A Bloom filter, with three bits of one word for each token. It is wiped after `window` tokens.
 pub(super) struct Doorkeeper {
     words: Box<[AtomicU64]>,
-    set_bits: AtomicUsize,
+    marked: AtomicUsize,
     window: usize,
 }
 
@@ -19,7 +19,7 @@ impl Doorkeeper {
         let words = (window * BITS_PER_TOKEN / 64).next_power_of_two();
         Self {
             words: (0..words).map(|_| AtomicU64::new(0)).collect(),
-            set_bits: AtomicUsize::new(0),
+            marked: AtomicUsize::new(0),
             window,
         }
     }
@@ -28,14 +28,15 @@ impl Doorkeeper {
     #[inline]
     pub(super) fn test_and_set(&self, token: &[u8]) -> bool {
         let end = token.last_chunk().map_or(0, |&end| u64::from_be_bytes(end));
-        let spread = (end.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize;
-        let (word, bit) = (&self.words[(spread / 64) & (self.words.len() - 1)], 1 << (spread % 64));
-        if word.fetch_or(bit, Relaxed) & bit != 0 {
+        let spread = end.wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let bits = [58, 52, 46].into_iter().fold(0, |bits, at| bits | 1 << ((spread >> at) % 64));
+        let word = &self.words[(spread >> 28) as usize & (self.words.len() - 1)];
+        if word.fetch_or(bits, Relaxed) & bits == bits {
             return true;
         }
-        if self.set_bits.fetch_add(1, Relaxed) == self.window {
+        if self.marked.fetch_add(1, Relaxed) == self.window {
             self.words.iter().for_each(|word| word.store(0, Relaxed));
-            self.set_bits.store(0, Relaxed);
+            self.marked.store(0, Relaxed);
         }
         false
     }

@@ -1,9 +1,11 @@
 //! Tokens whose signature and claims were found good, by their whole text.
 
+use std::hash::{Hash, Hasher};
+
 use gatelayer_core::Identity;
 use gatelayer_core::internal::IdentityParts;
-use quick_cache::Weighter;
 use quick_cache::sync::Cache;
+use quick_cache::{Equivalent, Weighter};
 
 use crate::jwt::signature::Signed;
 use crate::jwt::validity::Validity;
@@ -28,7 +30,26 @@ struct Entry {
     bytes: usize,
 }
 
-pub(super) struct Identities(Cache<Box<[u8]>, Entry, ByBytes>);
+/// Compared in full, and hashed by the end of its signature, which tells tokens apart as well.
+#[derive(PartialEq, Eq)]
+struct Token<T>(T);
+
+impl<T: AsRef<[u8]>> Hash for Token<T> {
+    #[inline]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let token = self.0.as_ref();
+        hasher.write(token.last_chunk::<32>().map_or(token, |end| end));
+    }
+}
+
+impl Equivalent<Token<Box<[u8]>>> for Token<&[u8]> {
+    #[inline]
+    fn equivalent(&self, kept: &Token<Box<[u8]>>) -> bool {
+        *self.0 == *kept.0
+    }
+}
+
+pub(super) struct Identities(Cache<Token<Box<[u8]>>, Entry, ByBytes>);
 
 impl Identities {
     pub(super) fn new(max_bytes: usize) -> Self {
@@ -42,12 +63,12 @@ impl Identities {
 
     #[inline]
     pub(super) fn get(&self, token: &[u8]) -> Option<Verified> {
-        self.0.get(token).map(|entry| entry.verified)
+        self.0.get(&Token(token)).map(|entry| entry.verified)
     }
 
     pub(super) fn insert(&self, token: &[u8], verified: Verified) {
         let bytes = estimated_bytes(token, verified.identity.parts());
-        self.0.insert(token.into(), Entry { verified, bytes });
+        self.0.insert(Token(token.into()), Entry { verified, bytes });
     }
 
     pub(super) fn shrink_to(&self, max_bytes: usize) {
@@ -75,9 +96,9 @@ fn bytes_when_parsed(claims: &str) -> usize {
 #[derive(Clone)]
 struct ByBytes;
 
-impl Weighter<Box<[u8]>, Entry> for ByBytes {
+impl Weighter<Token<Box<[u8]>>, Entry> for ByBytes {
     #[inline]
-    fn weight(&self, _: &Box<[u8]>, entry: &Entry) -> u64 {
+    fn weight(&self, _: &Token<Box<[u8]>>, entry: &Entry) -> u64 {
         entry.bytes as u64
     }
 }

@@ -124,7 +124,10 @@ impl Material {
     pub(super) fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
         match self {
             Self::Hs256(mac) => {
-                let tag = mac.clone().chain_update(message).finalize().into_bytes().into();
+                // Not `chain_update`, which would move the state twice more.
+                let mut mac = mac.clone();
+                mac.update(message);
+                let tag = mac.finalize().into_bytes().into();
                 signature.try_into().is_ok_and(|signature| constant_time_eq(&tag, signature))
             }
             Self::Hs384(mac) => mac.clone().chain_update(message).verify_slice(signature).is_ok(),
