@@ -32,7 +32,10 @@ fn users() -> MemoryUsers {
 
 fn memory(signing: &Signing) -> Fallible {
     print_heading();
-    let mut tokens = guarded(signing.guard(), 1_000, signing.endless(), 200);
+    // Each comes twice, or it would not be kept.
+    let (mut new, mut again) = (signing.endless(), None);
+    let twice = Box::new(move || again.take().unwrap_or_else(|| again.insert(new()).clone()));
+    let mut tokens = guarded(signing.guard(), 2_000, twice, 200);
     flood("distinct tokens", |_| _ = tokens())?;
 
     // With no address, as else the limit per address would refuse them unrecorded.

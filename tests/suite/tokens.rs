@@ -99,6 +99,9 @@ fn forged_and_damaged_tokens_are_refused() {
             (with_header(r#"{"alg":"HS384"}"#), "token_algorithm_wrong"),
             (with_header(r#"{"alg":"HS256","crit":["x"],"x":1}"#), "token_critical_header"),
             (with_header(r#"{"alg":"HS256","typ":"logout+jwt"}"#), "token_type_wrong"),
+            (with_header(r#"{"alg":"HS256","jku":1}"#), "token_malformed"),
+            // The header that was refused has not become a known one.
+            (with_header(r#"{"alg":"HS256","jku":1}"#), "token_malformed"),
             (unsigned(good.clone()), "token_signature_wrong"),
             (format!("{message}.{}", &signature[..40]), "token_signature_wrong"),
             (

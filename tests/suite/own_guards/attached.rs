@@ -93,7 +93,7 @@ fn typed_claims_are_parsed_once_and_kept_with_the_token() {
         for _ in 0..10 {
             assert_eq!(app.get("/").bearer(&token(json!({ "tenant": 7 }))).await.json(), json!(7));
         }
-        assert_eq!(PARSED.load(SeqCst), 2, "an HMAC token is kept from its second use");
+        assert_eq!(PARSED.load(SeqCst), 2, "a token is kept from its second use");
         for unfit in [json!({}), json!({ "tenant": "7" })] {
             app.get("/").bearer(&token(unfit)).await.refused(401, "claims_unfit");
         }

@@ -56,7 +56,7 @@ fn it_is_for_one_token_and_one_guard() {
     on_both(async |host| {
         let app = App::new().route("/", JwtToken::new(public.clone()));
         let app = host.serve(app.route("/other", JwtToken::new(stranger.clone())));
-        for token in [&ann, &bob, &renamed] {
+        for token in [&ann, &ann, &bob, &renamed] {
             app.get("/").bearer(token).await.is(200);
         }
         app.get("/other").bearer(&ann).await.refused(401, "token_signature_wrong");

@@ -69,7 +69,7 @@ impl Failure {
 }
 
 impl<'a> Encoded<'a> {
-    /// A further dot fails later, as it is not base64.
+    /// A further dot fails later, with the signature or as it is not base64.
     #[inline]
     pub(super) fn split(token: &'a [u8]) -> Option<Self> {
         let last = memchr::memrchr(b'.', token)?;
@@ -105,6 +105,9 @@ impl<'a> Encoded<'a> {
             return Ok(Signed { generation, issuer, is_own_key: key.can_sign() });
         }
 
+        if memchr::memchr(b'.', self.payload).is_some() {
+            return Err(malformed().into());
+        }
         let refusal = why_no_key_fits(keys.iter().filter(is_named), algorithm);
         if !issuer.is_remote() || algorithm.is_hmac() {
             return Err(refusal.into());

@@ -128,7 +128,7 @@ impl JwtToken {
     }
 
     /// Reads the claims into a `T` and [attaches](Identity::attach) it, for handlers to take as
-    /// `Attached<T>`. That is done once, and kept with the cached token. Claims that do not fit
+    /// `Attached<T>`. A token that comes often keeps it in the cache. Claims that do not fit
     /// give 401.
     pub fn attach_claims<T: DeserializeOwned + Send + Sync + 'static>(self) -> Self {
         self.with(|s| {
@@ -198,6 +198,9 @@ impl JwtToken {
 
     /// Changes the memory for verified tokens from 16 MiB; zero turns the cache off. The cache
     /// changes no answer: times, keys and users are checked on every request.
+    ///
+    /// It holds the identities of tokens that come often. With RSA or curve keys, half of it holds
+    /// digests of tokens whose signature was good, about 7,000 for each MiB of `bytes`.
     pub fn cache_bytes(self, bytes: usize) -> Self {
         self.with(|s| s.verifier.cache = TokenCache::new(bytes))
     }
