@@ -115,6 +115,12 @@ pub fn cycling(values: &Rc<[String]>) -> Credentials {
     })
 }
 
+/// A token that comes once is not kept.
+pub fn each_twice(mut new: Credentials) -> Credentials {
+    let mut again = None;
+    Box::new(move || again.take().unwrap_or_else(|| again.insert(new()).clone()))
+}
+
 /// Each draw is independent of the last, so that no cache can foresee it.
 pub fn at_random(values: &Rc<[String]>) -> Credentials {
     let (values, hasher, mut draws) = (values.clone(), RandomState::new(), 0_u64..);

@@ -1,5 +1,5 @@
-//! A million distinct API keys, opaque tokens and DPoP proofs. The throttles are off, as they would
-//! refuse nearly all of them unrecorded.
+//! A million distinct API keys, opaque and ES256 tokens and DPoP proofs. The throttles are off, as they
+//! would refuse nearly all of them unrecorded.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -11,7 +11,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use gatelayer::api_keys::{ApiKey, ApiKeys, KeyDigest, KeyPrefix, KeyStore};
 use gatelayer::dpop::{Dpop, TokenGuard};
 use gatelayer::introspection::{Client, Introspection};
-use gatelayer::jwt::{Endpoint, JwtSigner};
+use gatelayer::jwt::{Algorithm, Endpoint, JwtSigner};
 use gatelayer::throttle::Throttle;
 use gatelayer::{Guard, GuardLayer, Identity, JwtToken, Key, StoreError};
 use serde_json::json;
@@ -19,7 +19,7 @@ use sha2::{Digest, Sha256};
 use tower::{Layer, ServiceExt};
 
 use crate::Fallible;
-use crate::fixtures::{AUDIENCE, Credentials, ISSUER, ROLES};
+use crate::fixtures::{AUDIENCE, Credentials, ISSUER, ROLES, Signing, each_twice};
 use crate::harness::block_on;
 use crate::memory::{flood, print_heading};
 use crate::services::{bare_handler, guarded};
@@ -48,6 +48,9 @@ pub fn run() -> Fallible {
     for (what, round) in &mut floods {
         flood(what, |_| _ = round())?;
     }
+    let signing = Signing::like_a_provider(Algorithm::ES256)?;
+    let mut tokens = guarded(signing.guard(), 2_000, each_twice(signing.endless()), 200);
+    flood("ES256 tokens of 1.1 KB", |_| _ = tokens())?;
     proofs()
 }
 

@@ -42,7 +42,7 @@ struct Args {
 enum Command {
     /// Two threads against one, the cost of refusals, and memory under floods
     More,
-    /// Memory under a million distinct API keys, opaque tokens and DPoP proofs
+    /// Memory under a million distinct API keys, opaque and ES256 tokens and DPoP proofs
     Floods,
     /// A refresh with 1,000 and with 100,000 sessions stored
     Sessions(sessions::Args),

@@ -8,7 +8,7 @@ use gatelayer::jwt::Algorithm;
 use gatelayer::{Basic, Guard, GuardLayer, MemoryUsers, PasswordHash, Routes, User, allow, role};
 
 use crate::Fallible;
-use crate::fixtures::{Caller, Credentials, PASSWORD, Signing, basic, cycling};
+use crate::fixtures::{Caller, Credentials, PASSWORD, Signing, basic, cycling, each_twice};
 use crate::harness::{self, BATCH, Contender, block_on, median};
 use crate::memory::{flood, print_heading};
 use crate::services::peers::{self, Decoder};
@@ -32,10 +32,7 @@ fn users() -> MemoryUsers {
 
 fn memory(signing: &Signing) -> Fallible {
     print_heading();
-    // Each comes twice, or it would not be kept.
-    let (mut new, mut again) = (signing.endless(), None);
-    let twice = Box::new(move || again.take().unwrap_or_else(|| again.insert(new()).clone()));
-    let mut tokens = guarded(signing.guard(), 2_000, twice, 200);
+    let mut tokens = guarded(signing.guard(), 2_000, each_twice(signing.endless()), 200);
     flood("distinct tokens", |_| _ = tokens())?;
 
     // With no address, as else the limit per address would refuse them unrecorded.

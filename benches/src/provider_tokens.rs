@@ -20,6 +20,8 @@ use crate::services::{answering_in_a_router, in_a_router, our_handler};
 /// Enough for the cache to settle.
 const WARM_UP: usize = 50 * BATCH;
 
+type Build<'a> = &'a dyn Fn(&'static str) -> Fallible<Case>;
+
 /// A case is built only if it is wanted, since signing and verifying a crowd takes seconds.
 pub fn all(filter: &str) -> Fallible<Vec<Case>> {
     let signing = &Signing::like_a_provider(HS256)?;
@@ -35,7 +37,7 @@ pub fn all(filter: &str) -> Fallible<Vec<Case>> {
     let race = |name, target| Race { name, target, signing, status: StatusCode::OK };
     let refusing = |name| Race { status: StatusCode::UNAUTHORIZED, ..race(name, 1.2) };
 
-    let cases: [(&str, &dyn Fn(&'static str) -> Fallible<Case>); 11] = [
+    let cases: [(&str, Build<'_>); 11] = [
         ("provider-first", &|name| race(name, 2.0).of::<Member>(busy(), get(our_handler), new)),
         ("provider-repeat", &|name| {
             race(name, 6.0).of::<Member>(guard(), get(our_handler), repeated)
