@@ -1,5 +1,5 @@
 //! A quick reader for the JSON that most issuers write: with no spaces, escapes, fractions or negative
-//! numbers. It is given only what an issuer has signed.
+//! numbers. It is given only claims that are signed, or that the application trusts otherwise.
 //!
 //! It never refuses anything. Whatever else it meets, it gives up on, and serde_json decides.
 

@@ -127,7 +127,7 @@ impl Verifier {
         let encoded = Encoded::split(token).ok_or_else(malformed)?;
         let header = self.headers.read(encoded.header)?;
 
-        // A digest costs as much as an HMAC, and a hundredth of any other signature. Those wait for
+        // A digest costs as much as an HMAC, and a fraction of any other signature. Those wait for
         // `iss`, so that another guard's token costs neither one of them nor a fetch of keys.
         let is_hmac = header.algorithm.is_hmac();
         let digest = if is_hmac { None } else { self.cache.digest(token) };
