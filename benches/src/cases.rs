@@ -47,15 +47,15 @@ pub fn all(filter: &str) -> Fallible<Vec<Case>> {
     }
     cases.extend([basic_plain(), basic_argon2()?, actix_hs256_repeat()?, routes()?]);
     cases.extend(crate::own_guards::all()?);
+    cases.extend(crate::provider_tokens::all(filter)?);
     cases.extend(crate::api_keys::all()?);
     cases.retain(|case| case.name.contains(filter));
     Ok(cases)
 }
 
-/// The cache is filled first, so every timed token also evicts one.
 fn hs256_first() -> Fallible<Case> {
     let signing = Signing::new(Algorithm::HS256)?;
-    let ours = warmed(ours(signing.guard(), BATCH, signing.endless()), 50_000);
+    let ours = ours(signing.busy_guard(), BATCH, signing.endless());
     Ok(Case {
         name: "hs256-first".into(),
         target: 2.5,

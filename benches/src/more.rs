@@ -8,7 +8,7 @@ use gatelayer::jwt::Algorithm;
 use gatelayer::{Basic, Guard, GuardLayer, MemoryUsers, PasswordHash, Routes, User, allow, role};
 
 use crate::Fallible;
-use crate::fixtures::{Credentials, PASSWORD, Signing, basic, cycling};
+use crate::fixtures::{Caller, Credentials, PASSWORD, Signing, basic, cycling, each_twice};
 use crate::harness::{self, BATCH, Contender, block_on, median};
 use crate::memory::{flood, print_heading};
 use crate::services::peers::{self, Decoder};
@@ -32,7 +32,7 @@ fn users() -> MemoryUsers {
 
 fn memory(signing: &Signing) -> Fallible {
     print_heading();
-    let mut tokens = guarded(signing.guard(), 1_000, signing.endless(), 200);
+    let mut tokens = guarded(signing.guard(), 2_000, each_twice(signing.endless()), 200);
     flood("distinct tokens", |_| _ = tokens())?;
 
     // With no address, as else the limit per address would refuse them unrecorded.
@@ -76,11 +76,11 @@ fn routed(signing: &Signing) -> Fallible<Vec<Contender>> {
     let contender = |name, route| in_a_router(name, route, cycling(&tokens));
     let decode = axum::middleware::from_fn_with_state(
         std::sync::Arc::new(Decoder::new(signing)?),
-        peers::decode_bearer,
+        peers::decode_bearer::<Caller>,
     );
     Ok(vec![
         contender("gatelayer", get(our_handler).route_layer(GuardLayer::new(signing.guard()))),
-        contender("from_fn + jsonwebtoken", get(peers::handler).route_layer(decode)),
+        contender("from_fn + jsonwebtoken", get(peers::handler::<Caller>).route_layer(decode)),
     ])
 }
 

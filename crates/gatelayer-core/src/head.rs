@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::net::IpAddr;
 
-use http::header::{AUTHORIZATION, FORWARDED};
+use http::header::{AUTHORIZATION, CONTENT_TYPE, FORWARDED};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Version};
 use smallvec::SmallVec;
 
@@ -146,6 +146,19 @@ impl<'a> Headers<'a> {
         }
     }
 
+    pub(crate) fn names_grpc(self) -> bool {
+        let is_grpc = |value: &[u8]| value.starts_with(b"application/grpc");
+        match self.0 {
+            HeaderSource::Http(map) => {
+                map.get_all(CONTENT_TYPE).iter().any(|value| is_grpc(value.as_bytes()))
+            }
+            #[cfg(feature = "actix-extractors")]
+            HeaderSource::Actix(map) => map
+                .get_all(actix_web::http::header::CONTENT_TYPE)
+                .any(|value| is_grpc(value.as_bytes())),
+        }
+    }
+
     #[inline]
     pub(crate) fn has_forwarding_header(self) -> bool {
         static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
@@ -197,7 +210,7 @@ impl<'a> From<&'a http::Extensions> for Extensions<'a> {
 
 impl Extensions<'_> {
     /// A clone, since actix-web's cannot stay borrowed.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get<T: Clone + Send + Sync + 'static>(self) -> Option<T> {
         match self.0 {
             ExtensionSource::Http(extensions) => extensions.get().cloned(),

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use super::cache::TokenCache;
 use super::header::HeaderRules;
 use super::reload::Reload;
+use super::signature::Failure;
 use super::sources::Sources;
 use super::verifier::{Attempt, Verifier};
 use super::{Issuer, Keys};
@@ -127,7 +128,7 @@ impl JwtToken {
     }
 
     /// Reads the claims into a `T` and [attaches](Identity::attach) it, for handlers to take as
-    /// `Attached<T>`. That is done once, and kept with the cached token. Claims that do not fit
+    /// `Attached<T>`. A token that comes often keeps it in the cache. Claims that do not fit
     /// give 401.
     pub fn attach_claims<T: DeserializeOwned + Send + Sync + 'static>(self) -> Self {
         self.with(|s| {
@@ -197,6 +198,9 @@ impl JwtToken {
 
     /// Changes the memory for verified tokens from 16 MiB; zero turns the cache off. The cache
     /// changes no answer: times, keys and users are checked on every request.
+    ///
+    /// It holds the identities of tokens that come often. With RSA or curve keys, half of it holds
+    /// digests of tokens whose signature was good, about 7,000 for each MiB of `bytes`.
     pub fn cache_bytes(self, bytes: usize) -> Self {
         self.with(|s| s.verifier.cache = TokenCache::new(bytes))
     }
@@ -267,10 +271,10 @@ impl Guard for JwtToken {
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let found = self.0.sources.find(request).map_err(|refusal| self.challenged(refusal))?;
         let identity = match self.0.verifier.verify_now(&found.token) {
-            // Futures that have nothing to wait for would add a tenth to a repeated token's time.
             Ok(identity) if self.0.reload.is_off() => identity,
-            attempt => self
-                .identify(&found.token, attempt)
+            Err(Failure::Refused(refusal)) => return Err(self.challenged(refusal)),
+            // Boxed, since its size would be that of every chain that this guard is in.
+            attempt => Box::pin(self.identify(&found.token, attempt))
                 .await
                 .map_err(|refusal| self.challenged(refusal))?,
         };
