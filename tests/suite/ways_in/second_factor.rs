@@ -75,6 +75,9 @@ async fn it_is_turned_on_used_and_turned_off(host: &Host, backend: &Backend) {
 
     ann.call("DELETE", "/totp").await.is(204);
     site.visitor().show_badge("ann:1").await.is(200);
+    ann.turn_totp_on().await;
+    phone.call("DELETE", "/totp").await.refused(401, "recent_signin_required");
+    ann.call("DELETE", "/totp").await.is(204);
     let reset = format!("/users/{}/second-factor", bob.id().await);
     service(&site.world.app, "DELETE", &reset).await.is(204);
     service(&site.world.app, "DELETE", &reset).await.is(404);

@@ -35,6 +35,11 @@ impl Accounts {
         if !could_exist(account_id) {
             return Ok(None);
         }
-        Ok(self.0.directory.factor(account_id).await?.filter(|factor| factor.is_confirmed))
+        Ok(self
+            .0
+            .directory
+            .factor(account_id)
+            .await?
+            .filter(|factor| factor.confirmed_at.is_some()))
     }
 }

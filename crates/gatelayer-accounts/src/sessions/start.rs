@@ -81,6 +81,7 @@ impl Accounts {
                 method: Some(way.name()),
                 at: Some(now),
                 second_factor: second_factor.map(Into::into),
+                second_factor_at: second_factor.map(|_| now),
                 is_vouched_for: matches!(way, Way::Service),
                 user_agent: browser.user_agent.clone(),
                 address: browser.address,

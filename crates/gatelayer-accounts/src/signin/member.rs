@@ -51,12 +51,12 @@ impl Routes {
             && !self.owes_a_factor(session).await?)
     }
 
-    /// Whether it is from before the second factor was turned on. It may be the reason for that, so it
+    /// Whether it is from before the present factor was turned on. It may be the reason for that, so it
     /// must not turn it off again, nor add a way round it.
     pub(super) async fn owes_a_factor(&self, session: &SessionRecord) -> Result<bool, Refusal> {
-        Ok(session.sign_in.second_factor.is_none()
-            && !session.sign_in.is_vouched_for
-            && self.accounts.has_second_factor(&session.account_id).await?)
+        let factor = self.accounts.confirmed_factor(&session.account_id).await?;
+        let is_older = session.sign_in.second_factor_at < factor.and_then(|it| it.confirmed_at);
+        Ok(is_older && !session.sign_in.is_vouched_for)
     }
 
     /// The reply to a change that has nothing to show.

@@ -26,7 +26,7 @@ pub struct Sealed {
 #[derive(Clone, Debug)]
 pub struct FactorRecord {
     pub secret: Sealed,
-    pub is_confirmed: bool,
+    pub confirmed_at: Option<Millis>,
     pub recovery_codes_left: i64,
 }
 

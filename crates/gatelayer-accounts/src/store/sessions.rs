@@ -32,6 +32,8 @@ pub struct SignInRecord {
     pub method: Option<String>,
     pub at: Option<Millis>,
     pub second_factor: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub second_factor_at: Option<Millis>,
     /// The application's back end started it, and no second factor is asked of it.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_vouched_for: bool,

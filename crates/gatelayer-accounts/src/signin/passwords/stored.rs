@@ -89,12 +89,10 @@ impl Accounts {
             let (reset_at, only_over) = match change.as_ref().map(|change| &change.from) {
                 Some(Some(from)) => (from.reset_at, Some(&*from.hash)),
                 Some(None) => (0, Some("")),
-                None => {
-                    // Also before, so that no failure spends the link and leaves the old sessions.
-                    accounts.end(others()).await?;
-                    (accounts.now(), None)
-                }
+                None => (accounts.now(), None),
             };
+            // Also before, so that no failure leaves a new password beside the old sessions.
+            accounts.end(others()).await?;
             let password = PasswordRecord { hash, reset_at };
             if !accounts.0.directory.put_password(&account_id, &password, only_over).await? {
                 return Err(OVERTAKEN);

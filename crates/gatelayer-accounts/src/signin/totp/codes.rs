@@ -76,7 +76,8 @@ impl Accounts {
     ) -> Result<Vec<String>, AccountError> {
         let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
         let directory = &self.0.directory;
-        let waiting = directory.factor(&account.id).await?.filter(|factor| !factor.is_confirmed);
+        let waiting =
+            directory.factor(&account.id).await?.filter(|factor| factor.confirmed_at.is_none());
         let secret = waiting.ok_or(NOT_STARTED)?.secret;
         let step = self.step_of(&plain(code), &secret, &account.id)?;
         let step = step.ok_or(AccountError::WrongCode)?;

@@ -80,6 +80,7 @@ async fn credit_session<'a>(
             break;
         };
         session.sign_in.second_factor = Some(Factor::Totp.name().into());
+        session.sign_in.second_factor_at = Some(accounts.now());
         if accounts.0.sessions.advance_session(session.generation, &session).await? {
             return Ok(Jar::new(accounts).reissue_access(browser, account, &session).await?);
         }

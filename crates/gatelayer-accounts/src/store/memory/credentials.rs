@@ -12,8 +12,8 @@ use crate::{Account, Login};
 
 pub(super) struct Factor {
     secret: Sealed,
-    /// `None` until it is confirmed.
-    last_step: Option<i64>,
+    confirmed_at: Option<Millis>,
+    last_step: i64,
     recovery_codes: BTreeSet<String>,
 }
 
@@ -87,7 +87,7 @@ impl FactorStore for MemoryStore {
     async fn factor(&self, account_id: &str) -> Stored<Option<FactorRecord>> {
         Ok(lock(&self.0).factors.get(account_id).map(|factor| FactorRecord {
             secret: factor.secret.clone(),
-            is_confirmed: factor.last_step.is_some(),
+            confirmed_at: factor.confirmed_at,
             recovery_codes_left: factor.recovery_codes.len() as i64,
         }))
     }
@@ -95,10 +95,13 @@ impl FactorStore for MemoryStore {
     async fn start_factor(&self, account_id: &str, secret: &Sealed, _: Millis) -> Stored<bool> {
         let Tables { accounts, factors, .. } = &mut *lock(&self.0);
         let may_start = accounts.contains_key(account_id)
-            && factors.get(account_id).is_none_or(|factor| factor.last_step.is_none());
+            && factors.get(account_id).is_none_or(|factor| factor.confirmed_at.is_none());
         if may_start {
             let (secret, recovery_codes) = (secret.clone(), BTreeSet::new());
-            factors.insert(account_id.into(), Factor { secret, last_step: None, recovery_codes });
+            factors.insert(
+                account_id.into(),
+                Factor { secret, confirmed_at: None, last_step: 0, recovery_codes },
+            );
         }
         Ok(may_start)
     }
@@ -109,21 +112,22 @@ impl FactorStore for MemoryStore {
         secret: &Sealed,
         step: i64,
         digests: &[String],
-        _: Millis,
+        now: Millis,
     ) -> Stored<bool> {
         let factors = &mut lock(&self.0).factors;
         let waiting = factors.get_mut(account_id);
-        let waiting = waiting.filter(|it| it.secret == *secret && it.last_step.is_none());
+        let waiting = waiting.filter(|it| it.secret == *secret && it.confirmed_at.is_none());
         let Some(factor) = waiting else { return Ok(false) };
-        (factor.last_step, factor.recovery_codes) = (Some(step), digests.iter().cloned().collect());
+        (factor.confirmed_at, factor.last_step) = (Some(now), step);
+        factor.recovery_codes = digests.iter().cloned().collect();
         Ok(true)
     }
 
     async fn spend_step(&self, account_id: &str, secret: &Sealed, step: i64) -> Stored<bool> {
         let factors = &mut lock(&self.0).factors;
         let factor = factors.get_mut(account_id).filter(|factor| factor.secret == *secret);
-        let earlier = factor.and_then(|it| it.last_step.as_mut()).filter(|last| **last < step);
-        Ok(earlier.map(|last| *last = step).is_some())
+        let earlier = factor.filter(|it| it.confirmed_at.is_some() && it.last_step < step);
+        Ok(earlier.map(|factor| factor.last_step = step).is_some())
     }
 
     async fn spend_recovery_code(&self, account_id: &str, digest: &str) -> Stored<bool> {
@@ -133,7 +137,7 @@ impl FactorStore for MemoryStore {
 
     async fn replace_recovery_codes(&self, account_id: &str, digests: &[String]) -> Stored<bool> {
         let factors = &mut lock(&self.0).factors;
-        let confirmed = factors.get_mut(account_id).filter(|factor| factor.last_step.is_some());
+        let confirmed = factors.get_mut(account_id).filter(|factor| factor.confirmed_at.is_some());
         Ok(confirmed.map(|it| it.recovery_codes = digests.iter().cloned().collect()).is_some())
     }
 

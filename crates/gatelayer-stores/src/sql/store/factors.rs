@@ -7,7 +7,7 @@ use crate::sql::connection::Statement;
 fn factor(mut row: Fields) -> Stored<FactorRecord> {
     Ok(FactorRecord {
         secret: Sealed { text: row.text()?, with: row.text()? },
-        is_confirmed: row.optional_integer()?.is_some(),
+        confirmed_at: row.optional_integer()?,
         recovery_codes_left: row.integer()?,
     })
 }
