@@ -38,6 +38,7 @@ pin_project! {
 }
 
 impl<S: Service<Request<B>>, B> ResponseFuture<S, B> {
+    #[inline]
     pub(crate) fn deciding(step: BoxFuture<'static, Checked<B>>, service: S) -> Self {
         Self { state: State::Deciding { step, service } }
     }
@@ -68,13 +69,17 @@ where
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut state = self.project().state;
         loop {
-            let next = match state.as_mut().project() {
-                Projection::Deciding { step, service } => match ready!(step.as_mut().poll(cx)) {
-                    (parts, Step::Call(body, headers)) => State::Calling {
-                        response: service.call(Request::from_parts(parts, body)),
-                        headers,
-                    },
-                    (_, Step::Respond(response)) => State::Responding { response },
+            match state.as_mut().project() {
+                // `ready!` would copy the request once more.
+                Projection::Deciding { step, service } => match step.as_mut().poll(cx) {
+                    Poll::Ready((parts, Step::Call(body, headers))) => {
+                        let response = service.call(Request::from_parts(parts, body));
+                        state.set(State::Calling { response, headers });
+                    }
+                    Poll::Ready((_, Step::Respond(response))) => {
+                        state.set(State::Responding { response });
+                    }
+                    Poll::Pending => return Poll::Pending,
                 },
                 Projection::Calling { response, headers } => {
                     let mut response = ready!(response.poll(cx))?;
@@ -84,8 +89,7 @@ where
                 Projection::Responding { response } => {
                     return Poll::Ready(Ok(std::mem::take(&mut **response).map(ResponseBody::own)));
                 }
-            };
-            state.set(next);
+            }
         }
     }
 }

@@ -4,7 +4,6 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use gatelayer_core::adapter::{self, Decision};
-use gatelayer_core::internal::boxed_in_place;
 use gatelayer_core::{Guard, Refusal, opaque_debug};
 use http::{Request, Response};
 use http_body::Body;
@@ -45,7 +44,8 @@ where
         self.inner.poll_ready(cx)
     }
 
-    #[inline]
+    // Inlined, it builds the future on the stack and then copies it to the caller's place.
+    #[inline(never)]
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
         let head = HttpHead::of_request(&request, &self.shared.peer);
         match adapter::try_decide(&*self.shared.guard, &head) {
@@ -54,24 +54,16 @@ where
                 ResponseFuture::calling(self.inner.call(M::unread(request)), headers)
             }
             Some(Decision::Respond(response)) => ResponseFuture::responding(response),
-            None => self.call_boxed(request),
+            None => {
+                // With its box there first, the future is made in place. It is not polled here,
+                // where it would miss the task-locals and spans of outer layers.
+                let (place, shared) = (Box::new_uninit(), self.shared.clone());
+                let step = Box::into_pin(Box::write(place, decide::<G, M, _>(shared, request)));
+                // The service that was polled ready is the one to call; its clone stays behind.
+                let clone = self.inner.clone();
+                ResponseFuture::deciding(step, std::mem::replace(&mut self.inner, clone))
+            }
         }
-    }
-}
-
-impl<S, G: Guard, M> GuardService<S, G, M> {
-    #[inline]
-    fn call_boxed<B>(&mut self, request: Request<B>) -> ResponseFuture<S, M::Body>
-    where
-        S: Service<Request<M::Body>> + Clone,
-        M: HandOn<B>,
-        B: Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
-    {
-        // It is not polled here, where it would miss the task-locals and spans of outer layers.
-        let step = boxed_in_place(|| decide::<G, M, B>(self.shared.clone(), request));
-        // The service that was polled ready is the one to call; its clone stays behind.
-        let clone = self.inner.clone();
-        ResponseFuture::deciding(step, std::mem::replace(&mut self.inner, clone))
     }
 }
 

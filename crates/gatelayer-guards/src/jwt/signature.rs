@@ -2,10 +2,12 @@
 
 use base64::Engine;
 use gatelayer_core::Refusal;
-use smallvec::SmallVec;
 
 use super::header::{Header, malformed};
 use super::{Algorithm, BASE64_URL, Issuer, Key};
+
+/// Up to ES384's, a signature is decoded on the stack.
+const SHORT_SIGNATURE_BYTES: usize = 96;
 
 /// A token's parts, still in base64.
 pub(super) struct Encoded<'a> {
@@ -86,10 +88,18 @@ impl<'a> Encoded<'a> {
         index: usize,
         tenant: Option<&str>,
     ) -> Result<Signed, Failure> {
-        let mut buffer =
-            SmallVec::<[u8; 128]>::from_elem(0, base64::decoded_len_estimate(self.signature.len()));
-        let length =
-            BASE64_URL.decode_slice(self.signature, &mut buffer).map_err(|_| malformed())?;
+        let (mut short, mut long);
+        let buffer: &mut [u8] = match base64::decoded_len_estimate(self.signature.len()) {
+            ..=SHORT_SIGNATURE_BYTES => {
+                short = [0; SHORT_SIGNATURE_BYTES];
+                &mut short
+            }
+            room => {
+                long = vec![0; room];
+                &mut long
+            }
+        };
+        let length = BASE64_URL.decode_slice(self.signature, buffer).map_err(|_| malformed())?;
 
         let issuer = &issuers[index];
         let generation = issuer.keys.generation();
