@@ -29,6 +29,12 @@ impl Clock {
     }
 }
 
+/// Whether `clock` may be read by other means than [`Clock::now`].
+#[inline]
+pub fn is_system_clock(clock: &Clock) -> bool {
+    clock.0.is_none()
+}
+
 /// A clock that moves only when told to. Its clones move together.
 ///
 /// ```

@@ -4,6 +4,7 @@ use http::StatusCode;
 
 #[cfg(feature = "actix-extractors")]
 pub use crate::actix::{ActixView, add_actix_headers, record_in_actix, to_actix_response};
+pub use crate::clock::is_system_clock;
 pub use crate::credentials::{MAX_CREDENTIAL_BYTES, after_scheme, check_length, credentials_for};
 pub use crate::demand::{Answer, Mark, Node, Place, Rules, Search, Stop, may_find_nothing};
 #[cfg(any(feature = "tower-hints", feature = "actix-hints"))]

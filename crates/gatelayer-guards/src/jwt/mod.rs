@@ -22,6 +22,7 @@ mod own_claims;
 mod payload;
 mod profile;
 mod reload;
+mod rough_time;
 mod signature;
 mod signer;
 mod sources;

@@ -113,17 +113,16 @@ impl Verifier {
             .iter()
             .filter_map(|issuer| issuer.remote.as_ref())
             .for_each(|remote| remote.keep_fresh());
-        let now = self.clock.unix_time().as_secs_f64();
         if let Some(hit) = self.cache.identity(token)
             && hit.signed.holds(&self.issuers)
         {
-            hit.validity.check(now)?;
+            hit.validity.check(&self.clock)?;
             return Ok(hit.identity);
         }
-        self.verify_afresh(token, now)
+        self.verify_afresh(token)
     }
 
-    fn verify_afresh(&self, token: &[u8], now: f64) -> Attempt {
+    fn verify_afresh(&self, token: &[u8]) -> Attempt {
         let encoded = Encoded::split(token).ok_or_else(malformed)?;
         let header = self.headers.read(encoded.header)?;
 
@@ -172,7 +171,7 @@ impl Verifier {
         drop(claims);
         parts.claims = Some(payload);
         self.finish(parts)?;
-        validity.check(now)?;
+        validity.check(&self.clock)?;
         let identity = self.attach_claims(draft.finish())?;
         self.cache.offer(token, || Verified { identity: identity.clone(), validity, signed });
         Ok(identity)
