@@ -55,8 +55,8 @@ where
             }
             Some(Decision::Respond(response)) => ResponseFuture::responding(response),
             None => {
-                // With its box there first, the future is made in place. It is not polled here,
-                // where it would miss the task-locals and spans of outer layers.
+                // As `boxed_in_place`, whose closure would copy the request. The future is not polled
+                // here, where it would miss the task-locals and spans of outer layers.
                 let (place, shared) = (Box::new_uninit(), self.shared.clone());
                 let step = Box::into_pin(Box::write(place, decide::<G, M, _>(shared, request)));
                 // The service that was polled ready is the one to call; its clone stays behind.

@@ -15,6 +15,7 @@ use crate::routes::Answer;
 use crate::routes::manual::Outline;
 use crate::routes::rate_limit::{Client, RateLimit};
 use crate::routes::table::dispatch;
+use crate::store::Millis;
 use crate::tokens::private_tokens;
 use crate::{Accounts, Login};
 
@@ -151,6 +152,11 @@ impl Routes {
     pub(super) fn providers(&self) -> impl Iterator<Item = (&str, &str, &'static str)> {
         let own = self.ways.own_ways.iter().map(|way| (&*way.id, &*way.label, "signin/own"));
         self.connections.iter().map(|it| (it.id(), it.label(), "signin/start")).chain(own)
+    }
+
+    /// The store gives out what works once with its expiry, and does not judge that itself.
+    pub(super) fn if_alive(&self, ticket: Option<(String, Millis)>) -> Option<(String, Millis)> {
+        ticket.filter(|&(_, expires_at)| expires_at > self.accounts.now())
     }
 
     pub(super) fn site_name(&self) -> String {

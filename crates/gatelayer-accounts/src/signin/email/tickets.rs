@@ -113,7 +113,7 @@ impl Routes {
         code: &str,
     ) -> Result<Link, Refusal> {
         let stored = self.accounts.0.sessions.peek_once(&purpose.key_of(code)).await?;
-        Ok(from_json(&self.if_alive(stored)?.0)?)
+        Ok(from_json(&self.if_alive(stored).ok_or_else(dead_link)?.0)?)
     }
 
     pub(in crate::signin) async fn take_link(
@@ -122,14 +122,10 @@ impl Routes {
         code: &str,
     ) -> Result<(Link, TakenLink<'_>), Refusal> {
         let key = purpose.key_of(code);
-        let (stored, expires_at) =
-            self.if_alive(self.accounts.0.sessions.take_once(&key).await?)?;
+        let taken = self.accounts.0.sessions.take_once(&key).await?;
+        let (stored, expires_at) = self.if_alive(taken).ok_or_else(dead_link)?;
         let link = from_json(&stored)?;
         Ok((link, TakenLink { accounts: &self.accounts, ticket: Some((key, stored, expires_at)) }))
-    }
-
-    fn if_alive(&self, ticket: Option<(String, Millis)>) -> Result<(String, Millis), Refusal> {
-        ticket.filter(|&(_, expires_at)| expires_at > self.accounts.now()).ok_or_else(dead_link)
     }
 
     pub(in crate::signin) async fn return_to_of_link(&self, code: &str) -> Option<String> {

@@ -91,8 +91,8 @@ impl Routes {
         let ClientData { challenge, origin, .. } =
             ClientData::from_base64(client_data).map_err(|error| ceremony.refused(error))?;
         let stored = self.accounts.0.sessions.take_once(&ceremony.key_of(&challenge)).await?;
-        let alive = stored.filter(|&(_, expires_at)| expires_at > self.accounts.now());
-        let (state, _) = alive.ok_or_else(|| ceremony.refused("the challenge is dead"))?;
+        let (state, _) =
+            self.if_alive(stored).ok_or_else(|| ceremony.refused("the challenge is dead"))?;
         if !self.accounts.0.site.same_origin.trusts(&origin) {
             return Err(ceremony.refused(format_args!("it is for the origin {origin}")));
         }

@@ -68,7 +68,7 @@ async fn held_sign_in(
     let mut live = Vec::new();
     for key in cookies.into_iter().map(HeldSignIn::key_of) {
         let stored = accounts.0.sessions.peek_once(&key).await?;
-        if let Some((json, _)) = stored.filter(|&(_, expires_at)| expires_at > accounts.now()) {
+        if let Some((json, _)) = routes.if_alive(stored) {
             live.push((key, from_json::<HeldSignIn>(&json)?));
         }
     }
