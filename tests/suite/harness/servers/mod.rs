@@ -16,7 +16,7 @@ use tempfile::TempDir;
 pub(crate) use self::certificates::Authority;
 pub(crate) use self::nginx::Nginx;
 pub(crate) use self::pgbouncer::PgBouncer;
-pub(crate) use self::postgres::{Postgres, psql_connects};
+pub(crate) use self::postgres::{Postgres, pg_dump, psql, psql_connects};
 pub(crate) use self::valkey::ValkeyServer;
 
 fn server_folder() -> TempDir {

@@ -1,3 +1,5 @@
+use std::io::{Seek, Write};
+use std::process::{Command, Stdio};
 use std::sync::Mutex;
 use std::sync::atomic::AtomicU16;
 use std::sync::atomic::Ordering::SeqCst;
@@ -5,8 +7,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use tempfile::TempDir;
 
 use super::{
-    Authority, Daemon, command_in, hand_to_postgres, reserved_port, send_signal, server_folder,
-    wait_until,
+    Authority, Daemon, command_in, find_program, hand_to_postgres, reserved_port, send_signal,
+    server_folder, wait_until,
 };
 use crate::harness::run_sql;
 
@@ -43,7 +45,7 @@ impl Postgres {
     }
 
     pub(crate) fn url(&self) -> String {
-        format!("postgres://test@127.0.0.1:{}/postgres", self.port)
+        url_at(self.port)
     }
 
     /// The URL of a new, empty database.
@@ -57,15 +59,19 @@ impl Postgres {
     }
 
     pub(crate) fn start(&self) {
+        self.start_on(self.port);
+    }
+
+    fn start_on(&self, port: u16) {
         let options = format!(
-            "-D data -p {} -c listen_addresses=127.0.0.1 -c unix_socket_directories= {}",
-            self.port, self.tls_options
+            "-D data -p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= {}",
+            self.tls_options
         );
         // Not by `pg_ctl`, which would take it out of the tests' process group.
         let mut postgres = command_in(self.folder.path(), "postgres");
         *self.daemon.lock().unwrap() =
             Some(Daemon(postgres.args(options.split_whitespace()).spawn().unwrap()));
-        wait_until(|| self.run("pg_isready", &["--dbname", &self.url()]));
+        wait_until(|| self.run("pg_isready", &["--dbname", &url_at(port)]));
     }
 
     /// Stops it as a crash would.
@@ -78,6 +84,70 @@ impl Postgres {
 
     fn run(&self, program: &str, args: &[&str]) -> bool {
         command_in(self.folder.path(), program).args(args).status().unwrap().success()
+    }
+}
+
+/// Streaming replication.
+impl Postgres {
+    /// A read-only copy that follows this server. Its name there is `standby`.
+    pub(crate) fn standby(&self) -> Self {
+        let folder = server_folder();
+        hand_to_postgres(folder.path());
+        let standby = Self { daemon: None.into(), folder, port: reserved_port(), tls_options: "" };
+        let copy = ["--pgdata=data", "--checkpoint=fast", "--no-sync", "--write-recovery-conf"];
+        assert!(standby.run("pg_basebackup", &[&copy[..], &["--dbname", &self.url()]].concat()));
+        standby.start();
+        standby.follow(self);
+        standby
+    }
+
+    /// Has this standby follow `primary`, also after [`Self::cut_off`].
+    pub(crate) fn follow(&self, primary: &Self) {
+        let source = format!("host=127.0.0.1 port={} user=test", primary.port);
+        self.set("primary_conninfo", &format!("{source} application_name=standby"));
+        wait_until(|| psql(&self.url(), "SELECT status FROM pg_stat_wal_receiver") == "streaming");
+        self.catch_up_with(primary);
+    }
+
+    /// Waits until this standby shows all that `primary` has committed.
+    pub(crate) fn catch_up_with(&self, primary: &Self) {
+        let end = psql(&primary.url(), "SELECT pg_current_wal_flush_lsn()");
+        let has_all = format!("SELECT pg_last_wal_replay_lsn() >= '{end}'");
+        wait_until(|| psql(&self.url(), &has_all) == "t");
+    }
+
+    /// This standby misses whatever its primary commits from now on.
+    pub(crate) fn cut_off(&self) {
+        self.set("primary_conninfo", "");
+        wait_until(|| psql(&self.url(), "SELECT COUNT(*) FROM pg_stat_wal_receiver") == "0");
+    }
+
+    /// Makes this standby a primary, on its own port.
+    pub(crate) fn promote(&self) {
+        assert_eq!(psql(&self.url(), "SELECT pg_promote()"), "t");
+    }
+
+    /// A fail-over: `primary` crashes, and its URLs lead to this standby, promoted. This server's
+    /// own port is closed.
+    pub(crate) fn take_over_from(&self, primary: &Self) {
+        primary.stop();
+        self.promote();
+        self.stop();
+        self.start_on(primary.port);
+    }
+
+    /// The URL of the same database on this server.
+    pub(crate) fn same_database(&self, url: &str) -> String {
+        format!("postgres://test@127.0.0.1:{}/{}", self.port, url.rsplit('/').next().unwrap())
+    }
+
+    /// Changes a setting of the whole server, and waits until it holds.
+    pub(crate) fn set(&self, setting: &str, value: &str) {
+        psql(
+            &self.url(),
+            &format!("ALTER SYSTEM SET {setting} = '{value}'; SELECT pg_reload_conf()"),
+        );
+        wait_until(|| psql(&self.url(), &format!("SHOW {setting}")) == value);
     }
 }
 
@@ -94,4 +164,28 @@ pub(crate) fn psql_connects(url: &str) -> bool {
         .status()
         .unwrap()
         .success()
+}
+
+/// Runs a script, such as a dump, with `psql`. Gives the rows, with `|` between their values.
+pub(crate) fn psql(url: &str, script: &str) -> String {
+    let mut input = tempfile::tempfile().unwrap();
+    input.write_all(script.as_bytes()).and_then(|()| input.rewind()).unwrap();
+    let options =
+        ["--no-psqlrc", "--quiet", "--tuples-only", "--no-align", "--set=ON_ERROR_STOP=1"];
+    output_of(Command::new(find_program("psql")).args(options).arg(url).stdin(input))
+}
+
+/// The script that `pg_dump` makes of a database, with options such as `--clean`.
+pub(crate) fn pg_dump(url: &str, options: &[&str]) -> String {
+    output_of(Command::new(find_program("pg_dump")).args(options).arg(url).stdin(Stdio::null()))
+}
+
+fn output_of(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap().trim().into()
+}
+
+fn url_at(port: u16) -> String {
+    format!("postgres://test@127.0.0.1:{port}/postgres")
 }

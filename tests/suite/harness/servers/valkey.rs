@@ -66,3 +66,64 @@ impl ValkeyServer {
         BufReader::new(stream).lines().next()?.ok()
     }
 }
+
+/// Replication.
+impl ValkeyServer {
+    /// A read-only copy that follows this server.
+    pub(crate) fn replica(&self) -> Self {
+        let replica = Self::new();
+        replica.follow(self);
+        replica
+    }
+
+    /// Makes this a replica of `primary`, whose data replaces its own. A primary is demoted by it.
+    pub(crate) fn follow(&self, primary: &Self) {
+        // It would wait five seconds for more replicas.
+        primary.order("CONFIG SET repl-diskless-sync-delay 0");
+        self.order(&format!("REPLICAOF 127.0.0.1 {}", primary.port));
+        self.catch_up_with(primary);
+    }
+
+    /// Waits until this replica has all that `primary` has written.
+    pub(crate) fn catch_up_with(&self, primary: &Self) {
+        let offset = |server: &Self| server.info("master_repl_offset").parse::<u64>().unwrap();
+        wait_until(|| self.info("master_link_status") == "up");
+        let end = offset(primary);
+        wait_until(|| offset(self) >= end);
+    }
+
+    /// Makes this a read-only replica that hears from no primary. It keeps its data, and misses
+    /// whatever its primary writes from now on. A primary is demoted by it.
+    pub(crate) fn cut_off(&self) {
+        self.order(&format!("REPLICAOF 127.0.0.1 {}", reserved_port()));
+        wait_until(|| self.info("master_link_status") == "down");
+    }
+
+    /// Makes this replica a primary, on its own port.
+    pub(crate) fn promote(&self) {
+        self.order("REPLICAOF NO ONE");
+    }
+
+    /// A fail-over: `primary` crashes, and its URL leads to this replica, promoted. This server's
+    /// own port is closed, so `ask` through `primary`.
+    pub(crate) fn take_over_from(&self, primary: &Self) {
+        primary.stop();
+        self.promote();
+        self.order(&format!("CONFIG SET port {}", primary.port));
+    }
+
+    /// Runs a command that must answer `OK`.
+    pub(crate) fn order(&self, command: &str) {
+        let reply = self.ask(command).unwrap();
+        assert!(reply.starts_with("+OK"), "{command}: {reply}");
+    }
+
+    /// A field of `INFO`, which is empty if there is none.
+    pub(crate) fn info(&self, field: &str) -> String {
+        let mut stream = std::net::TcpStream::connect(("127.0.0.1", self.port)).unwrap();
+        write!(stream, "INFO\r\nQUIT\r\n").unwrap();
+        let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
+        let value = |line: String| Some(line.strip_prefix(field)?.strip_prefix(':')?.to_owned());
+        lines.find_map(value).unwrap_or_default()
+    }
+}
