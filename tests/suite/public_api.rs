@@ -594,3 +594,15 @@ async fn ways_in() -> Result<(), Box<dyn std::error::Error>> {
     }
     Ok(())
 }
+
+#[test]
+fn a_clock_is_set_without_time_passing() {
+    use std::time::{Duration, UNIX_EPOCH};
+
+    let manual = gatelayer::ManualClock::new(UNIX_EPOCH);
+    let clock = gatelayer::Clock::from(manual.clone());
+    let start: Duration = clock.steady_time();
+    manual.advance(Duration::from_secs(5));
+    manual.set(UNIX_EPOCH);
+    assert_eq!((clock.now(), clock.steady_time() - start), (UNIX_EPOCH, Duration::from_secs(5)));
+}

@@ -1,5 +1,5 @@
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use crate::sync::lock;
 
@@ -18,7 +18,7 @@ impl Clock {
     pub fn now(&self) -> SystemTime {
         match &self.0 {
             None => SystemTime::now(),
-            Some(manual) => *lock(&manual.0),
+            Some(manual) => lock(&manual.0).now,
         }
     }
 
@@ -26,6 +26,18 @@ impl Clock {
     #[inline]
     pub fn unix_time(&self) -> Duration {
         self.now().duration_since(UNIX_EPOCH).unwrap_or(Duration::ZERO)
+    }
+
+    /// The time that has passed since some moment in this process. Setting the clock does not change
+    /// it, so measure windows and lifetimes by it. It means nothing to another process, and may stand
+    /// still while the machine sleeps.
+    #[inline]
+    pub fn steady_time(&self) -> Duration {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        match &self.0 {
+            None => START.elapsed(),
+            Some(manual) => lock(&manual.0).passed,
+        }
     }
 }
 
@@ -47,17 +59,30 @@ pub fn is_system_clock(clock: &Clock) -> bool {
 /// assert_eq!(clock.unix_time().as_secs(), 90);
 /// ```
 #[derive(Clone, Debug)]
-pub struct ManualClock(Arc<Mutex<SystemTime>>);
+pub struct ManualClock(Arc<Mutex<Reading>>);
+
+#[derive(Debug)]
+struct Reading {
+    now: SystemTime,
+    passed: Duration,
+}
 
 impl ManualClock {
     /// A clock that stands at `time`.
     pub fn new(time: SystemTime) -> Self {
-        Self(Arc::new(Mutex::new(time)))
+        Self(Arc::new(Mutex::new(Reading { now: time, passed: Duration::ZERO })))
     }
 
-    /// Moves the clock forward.
+    /// Lets time pass.
     pub fn advance(&self, by: Duration) {
-        *lock(&self.0) += by;
+        let mut reading = lock(&self.0);
+        reading.now += by;
+        reading.passed += by;
+    }
+
+    /// Sets the clock ahead or back, as a time server does. No [time passes](Clock::steady_time).
+    pub fn set(&self, time: SystemTime) {
+        lock(&self.0).now = time;
     }
 }
 

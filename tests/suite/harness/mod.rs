@@ -3,6 +3,7 @@
 mod app;
 mod browser;
 mod client;
+mod clock;
 mod fixtures;
 mod logs;
 mod on_actix;
@@ -15,6 +16,7 @@ mod sql;
 pub(crate) use self::app::{App, Certificate, Handler, OuterSession, Role, Tenant};
 pub(crate) use self::browser::Browser;
 pub(crate) use self::client::{Call, Client, Reply};
+pub(crate) use self::clock::{SteppingClock, TWO_HOURS};
 pub(crate) use self::fixtures::*;
 pub(crate) use self::logs::Logs;
 pub(crate) use self::process::*;
