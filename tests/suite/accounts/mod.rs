@@ -6,9 +6,12 @@ mod cookie_settings;
 mod cookies;
 mod directory;
 mod durability;
+mod fail_over;
+mod full_valkey;
 mod guards;
 mod guests;
 mod limits;
+mod log_upkeep;
 mod no_script;
 mod operating;
 mod remote;
@@ -25,6 +28,7 @@ mod stores;
 mod unfit_shares;
 mod world;
 
+pub(crate) use self::revocation::{becomes, watched_routes};
 pub(crate) use self::server::start;
 pub(crate) use self::world::*;
 

@@ -16,7 +16,7 @@ use crate::harness::*;
 
 contract!(each_kind_of_revocation_is_seen, a_stream_ends_with_its_token);
 
-pub(super) fn watched_routes(guard: WatchedToken) -> App {
+pub(crate) fn watched_routes(guard: WatchedToken) -> App {
     let for_handler = guard.clone();
     let lend = from_fn(async move |request| {
         Ok(Outcome::allow_as(request.require_identity()?.clone().attach(for_handler.clone())))
@@ -28,7 +28,7 @@ pub(super) fn watched_routes(guard: WatchedToken) -> App {
         .handled("/events", Handler::Events, [guard.and(lend).boxed()])
 }
 
-pub(super) async fn becomes(app: &Client, path: &str, token: &str, status: u16) {
+pub(crate) async fn becomes(app: &Client, path: &str, token: &str, status: u16) {
     eventually(async || app.uncompared().get(path).bearer(token).await.status == status).await;
 }
 

@@ -20,9 +20,20 @@ fn logout_ends_the_session_of_any_token_that_is_shown() {
         let multipart =
             "--b\r\nContent-Disposition: form-data; name=\"do\"\r\n\r\nout\r\n--b--\r\n";
         let cookie = |call: Call, cookies: String| call.header("cookie", cookies);
-        let ways: [Way<'_>; 13] = [
+        let ways: [Way<'_>; 22] = [
             &|call, ann| call.bearer(&ann.access),
             &|call, ann| call.bearer(&ann.refresh),
+            &|call, ann| call.header("authorization", &ann.access),
+            &|call, ann| call.header("authorization", format!("Token token=\"{}\"", ann.access)),
+            &|call, ann| call.header("authorization", format!("Bearer Bearer {}", ann.access)),
+            &|call, ann| call.basic("", &ann.access),
+            &|_, ann| world.auth("POST", &format!("/logout?access_token={}", ann.access)),
+            &|_, ann| world.auth("POST", &format!("/logout?t={}", ann.refresh.replace('.', "%2E"))),
+            &|call, ann| {
+                call.body(format!(r#"{{"token":"{}"}}"#, ann.access.replace('.', r"\u002e")))
+            },
+            &|call, ann| call.body(format!(r#"{{"token":"\u0065{}"}}"#, &ann.access[1..])),
+            &|call, ann| call.json(json!({ "token": format!("\n{}.", ann.access) })),
             &|call, ann| call.json(json!({ "access_token": ann.access })),
             &|call, ann| call.form(&format!("do=out&refresh_token={}", ann.refresh)),
             &|call, ann| call.form(&format!("token={}&token_type_hint=refresh_token", ann.refresh)),

@@ -1,5 +1,6 @@
 mod email;
 mod hook;
+mod mail_limits;
 mod provider_settings;
 mod providers;
 mod real_servers;
