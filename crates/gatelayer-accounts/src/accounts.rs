@@ -7,9 +7,9 @@ use gatelayer_guards::jwt::{JwtToken, Keys};
 use gatelayer_guards::password::Passwords;
 
 use crate::assets::Turns;
-use crate::revocations::Watcher;
+use crate::revocations::{Upkeep, Watcher};
 use crate::sealing::Sealer;
-use crate::sessions::Unconfirmed;
+use crate::sessions::{LatelyLogged, Unconfirmed};
 use crate::setup::Site;
 use crate::store::{Directory, Millis, RevocationLog, SessionStore};
 use crate::time::millis;
@@ -62,6 +62,8 @@ pub(crate) struct Shared {
     pub(crate) expired_tokens: [JwtToken; 2],
     pub(crate) resolved_rights: RightsCache,
     pub(crate) unconfirmed: Unconfirmed,
+    pub(crate) lately_logged: LatelyLogged,
+    pub(crate) upkeep: Upkeep,
     pub(crate) asset_turns: Turns,
 }
 

@@ -5,24 +5,26 @@ use futures_util::future::try_join_all;
 use gatelayer_support::tasks::{STORE_TIMEOUT, within};
 use serde::{Deserialize, Serialize};
 
-use super::OVERLAP;
+use super::warn_that_log_went_back;
 use crate::ids::could_exist;
 use crate::shares::{MAX_ACTIVE_SHARES, SHORT_ID_LENGTH};
-use crate::store::{LOG_PAGE, LogPage, Millis, Revocation, Stored, Subject};
+use crate::store::{LOG_PAGE, LogPage, Millis, Revocation, ShareRecord, Stored, Subject};
 use crate::time::millis;
 use crate::users::UnseenUsers;
 use crate::{AccountError, Accounts, Caller};
-
-/// Entries outlive the tokens that they concern by this, for verifiers whose clocks are behind.
-const KEPT_LONGER: Millis = 5 * 60_000;
 
 #[async_trait]
 pub(crate) trait Authority: Send + Sync + 'static {
     async fn news(&self, cursor: &str) -> Result<News, AccountError>;
     async fn rule_on(&self, question: &Question) -> Result<Ruling, AccountError>;
+
+    /// Whether its warnings are logged by another process.
+    fn is_remote(&self) -> bool {
+        true
+    }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct News {
     /// What to ask with next.
     pub(crate) cursor: String,
@@ -30,6 +32,12 @@ pub(crate) struct News {
     pub(crate) starts_over: bool,
     pub(crate) has_more: bool,
     pub(crate) complete_since: Millis,
+    /// Set if the log has lost what the cursor had read. Sessions of before then may be lost too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) went_back_at: Option<Millis>,
+    /// How long an entry matters after it was made.
+    #[serde(default)]
+    pub(crate) kept_for: Millis,
     pub(crate) revocations: Vec<Revocation>,
 }
 
@@ -49,6 +57,9 @@ pub(crate) struct Ruling {
     pub(crate) reason: String,
     /// `None` if the ruling holds only for now.
     pub(crate) depends_on: Option<Vec<(Subject, String)>>,
+    /// The store does not have one of the token's shares.
+    #[serde(default)]
+    pub(crate) lacks_share: bool,
 }
 
 /// The last entry that was read of one log. Its time shows that the position was not used again.
@@ -56,6 +67,19 @@ pub(crate) struct Ruling {
 struct Mark {
     position: i64,
     at: Option<Millis>,
+}
+
+impl Mark {
+    fn fits(&self, page: &LogPage) -> bool {
+        self.at == page.previous_at && self.at.is_some() == (self.position > 0)
+    }
+
+    /// Whether its entry is gone, and was not just trimmed.
+    fn was_lost(&self, page: &LogPage) -> bool {
+        let is_untrimmed = |at| page.previous_at.is_some() || at > page.complete_since;
+        self.at
+            .is_some_and(|at| !self.fits(page) && (self.position > page.head || is_untrimmed(at)))
+    }
 }
 
 fn marks_in(cursor: &str) -> Option<Vec<Mark>> {
@@ -81,22 +105,21 @@ impl Accounts {
         try_join_all(logs.map(|(log, mark)| log.read_log(mark.position, self.now()))).await
     }
 
-    pub(crate) async fn trim_logs(&self) -> Stored<()> {
-        let up_to = self.now() - millis(self.0.settings.access_lifetime) - KEPT_LONGER;
-        let trims = self.0.logs.iter().map(|log| log.trim_log(up_to, up_to + OVERLAP));
-        try_join_all(trims).await.map(drop)
-    }
-
     /// Also what is dead for now, as a share of a disabled account is.
-    async fn dependencies(&self, question: &Question) -> Stored<Vec<(Subject, String)>> {
-        let shares = self.share_records(&question.shares).await?;
+    async fn dependencies(
+        &self,
+        question: &Question,
+        shares: &[ShareRecord],
+    ) -> Stored<Vec<(Subject, String)>> {
         let mut accounts: Vec<_> = shares.iter().map(|share| &*share.creator_id).collect();
         accounts.extend(question.session.as_ref().map(|_| &*question.account));
         accounts.sort_unstable();
         accounts.dedup();
         let found = try_join_all(accounts.iter().map(|id| self.record(id))).await?;
         let roles = found.into_iter().flatten().map(|account| (Subject::Role, account.role));
-        let accounts = accounts.iter().map(|&id| (Subject::Account, id.into()));
+        let accounts = accounts.iter().flat_map(|&id| {
+            [Subject::Account, Subject::Tokens].map(|subject| (subject, id.into()))
+        });
         let sessions = question.session.iter().map(|id| (Subject::Session, id.clone()));
         let shares = shares.iter().map(|share| (Subject::Share, share.id.clone()));
         Ok(roles.chain(accounts).chain(sessions).chain(shares).collect())
@@ -119,12 +142,14 @@ impl Question {
 #[async_trait]
 impl Authority for Accounts {
     async fn news(&self, cursor: &str) -> Result<News, AccountError> {
-        let mut read = None;
+        let (mut read, mut went_back_at) = (None, None);
         if let Some(marks) = marks_in(cursor).filter(|marks| marks.len() == self.0.logs.len()) {
             let pages = self.read_logs(&marks).await?;
-            let fits = marks.iter().zip(&pages).all(|(mark, page)| {
-                mark.at == page.previous_at && mark.at.is_some() == (mark.position > 0)
-            });
+            if marks.iter().zip(&pages).any(|(mark, page)| mark.was_lost(page)) {
+                warn_that_log_went_back();
+                went_back_at = Some(self.now());
+            }
+            let fits = marks.iter().zip(&pages).all(|(mark, page)| mark.fits(page));
             read = fits.then_some((marks, pages));
         }
         let starts_over = read.is_none();
@@ -139,6 +164,8 @@ impl Authority for Accounts {
         Ok(News {
             cursor: cursor_after(&marks, &pages),
             starts_over,
+            went_back_at,
+            kept_for: millis(self.entries_are_kept_for()),
             has_more: pages.iter().any(|page| page.entries.len() >= LOG_PAGE),
             complete_since: pages
                 .iter()
@@ -159,7 +186,8 @@ impl Authority for Accounts {
         question.check()?;
         within(STORE_TIMEOUT, async {
             // First: a share that is revoked between the two would else be live, and not depended on.
-            let depends_on = self.dependencies(question).await?;
+            let shares = self.share_records(&question.shares).await?;
+            let depends_on = self.dependencies(question, &shares).await?;
             let (caller, reason, is_lasting) = match self.look_up(question, UnseenUsers::Fail).await
             {
                 Ok(live) => (Some(live.caller), "", live.is_complete),
@@ -170,8 +198,13 @@ impl Authority for Accounts {
                 caller,
                 reason: reason.into(),
                 depends_on: is_lasting.then_some(depends_on),
+                lacks_share: shares.len() < question.shares.len(),
             })
         })
         .await
+    }
+
+    fn is_remote(&self) -> bool {
+        false
     }
 }

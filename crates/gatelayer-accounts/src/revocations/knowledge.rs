@@ -1,15 +1,17 @@
 //! What a process has read of the log.
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 use foldhash::HashMap;
 use gatelayer_core::Identity;
 
 use super::{News, OVERLAP};
-use crate::store::{Millis, Subject, standing};
+use crate::store::{CLOCK_SKEW, Millis, Revocation, Subject, standing};
+use crate::time::millis;
 use crate::tokens::{Basis, Grant};
 
-/// About 40 MB. Past it the older half goes, and tokens of that age are asked about.
+/// About 50 MB. Past it the older half goes, and tokens of that age are asked about.
 const MAX_HELD: usize = 250_000;
 
 /// A moment in the life of one [`Knowledge`]. No two in a process have one in common.
@@ -41,12 +43,18 @@ struct Held {
     state: Box<str>,
     at: Millis,
     learned: Version,
+    /// The count of the entries before it, and when it came. Unlike `at`, these need no clock to be right.
+    order: u64,
+    came: Instant,
 }
 
 pub(super) struct Knowledge {
     /// By [`Subject`], the latest entry for each name.
     held: [HashMap<Box<str>, Held>; Subject::ALL.len()],
+    count: u64,
     complete_since: Millis,
+    /// The sessions of tokens that were made before this may have been lost.
+    went_back_at: Millis,
     /// When it last lost entries, which an earlier ruling may have depended on.
     forgot: Version,
     pub(super) version: Version,
@@ -55,38 +63,56 @@ pub(super) struct Knowledge {
 impl Knowledge {
     pub(super) fn new() -> Self {
         let version = next_version();
-        Self { held: Default::default(), complete_since: 0, forgot: version, version }
+        Self {
+            held: Default::default(),
+            count: 0,
+            complete_since: 0,
+            went_back_at: 0,
+            forgot: version,
+            version,
+        }
     }
 
     pub(super) fn learn(&mut self, news: News) {
+        let came = Instant::now();
         if news.starts_over {
-            *self = Self::new();
+            let went_back_at = news.went_back_at.map_or(self.went_back_at, |at| at + CLOCK_SKEW);
+            *self = Self { went_back_at, ..Self::new() };
         }
         if news.complete_since > self.complete_since {
-            self.forget_up_to(news.complete_since - OVERLAP);
+            let up_to = news.complete_since - OVERLAP;
+            self.forget(up_to, |held| {
+                held.at <= up_to && millis(came - held.came) >= news.kept_for
+            });
         }
         if !news.revocations.is_empty() {
             self.version = next_version();
         }
-        for entry in news.revocations {
-            let held = Held { state: entry.state.into(), at: entry.at, learned: self.version };
-            let name =
-                if entry.subject == Subject::Everyone { "".into() } else { entry.name.into() };
-            self.held[entry.subject as usize].insert(name, held);
+        for Revocation { subject, name, state, at } in news.revocations {
+            let name = if subject == Subject::Everyone { "".into() } else { name.into() };
+            let of_subject = &mut self.held[subject as usize];
+            // One from a clock that was ahead has to last as long as the tokens of that clock.
+            let at = of_subject.get(&name).map_or(at, |earlier| earlier.at.max(at));
+            let (learned, order) = (self.version, self.count);
+            of_subject.insert(name, Held { state: state.into(), at, learned, order, came });
+            self.count += 1;
         }
         if self.held.iter().map(HashMap::len).sum::<usize>() > MAX_HELD {
-            let mut times: Vec<_> =
-                self.held.iter().flat_map(HashMap::values).map(|held| held.at).collect();
-            self.forget_up_to(*times.select_nth_unstable(MAX_HELD / 2).1);
+            let all = self.held.iter().flat_map(HashMap::values);
+            let mut all: Vec<_> = all.map(|held| (held.order, held.at)).collect();
+            let (older, &mut (middle, at), _) = all.select_nth_unstable(MAX_HELD / 2);
+            let latest = older.iter().fold(at, |latest, &(_, at)| latest.max(at));
+            self.forget(latest, |held| held.order <= middle);
         }
     }
 
-    fn forget_up_to(&mut self, time: Millis) {
+    /// Drops entries, which are about tokens that were made up to that time.
+    fn forget(&mut self, up_to: Millis, is_old: impl Fn(&Held) -> bool) {
         for held in &mut self.held {
-            held.retain(|_, held| held.at > time);
+            held.retain(|_, held| !is_old(held));
             held.shrink_to_fit();
         }
-        self.complete_since = self.complete_since.max(time.saturating_add(OVERLAP));
+        self.complete_since = self.complete_since.max(up_to.saturating_add(OVERLAP));
         self.version = next_version();
         self.forgot = self.version;
     }
@@ -106,8 +132,9 @@ impl Knowledge {
             && self.find(Subject::Role, role).is_none_or(|held| *held.state == *role_state);
         // What a share depends on is not in the token.
         let tells_all = grant.share_ids.is_empty() && grant.rights.is_some();
-        let is_covered =
-            grant.issued_at > self.complete_since && self.find(Subject::Everyone, "").is_none();
+        let is_covered = grant.issued_at > self.complete_since.max(self.went_back_at)
+            && self.find(Subject::Tokens, who.subject()).is_none()
+            && self.find(Subject::Everyone, "").is_none();
         if is_untouched && tells_all && is_covered { Finding::Untouched } else { Finding::InDoubt }
     }
 
@@ -128,7 +155,6 @@ impl Knowledge {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::Revocation;
 
     #[test]
     fn past_its_bound_it_forgets_the_oldest_and_vouches_for_no_token_of_their_age() {
@@ -136,13 +162,7 @@ mod tests {
         let asked = knowledge.version;
         let ended = |n: i64| Revocation::end_of(Subject::Session, &n.to_string(), n * 1_000);
         let revocations = (0..=MAX_HELD as i64).map(ended).collect();
-        knowledge.learn(News {
-            cursor: String::new(),
-            starts_over: false,
-            has_more: false,
-            complete_since: 0,
-            revocations,
-        });
+        knowledge.learn(News { revocations, ..News::default() });
         assert_eq!(knowledge.held[Subject::Session as usize].len(), MAX_HELD / 2);
         assert!(!knowledge.upholds(asked, &[]));
 

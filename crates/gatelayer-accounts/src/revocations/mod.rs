@@ -8,11 +8,13 @@ mod authority;
 mod guard;
 mod knowledge;
 mod rulings;
+mod upkeep;
 mod watcher;
 
 pub(crate) use authority::{Authority, News, Question, Ruling};
 pub use guard::WatchedToken;
 pub(crate) use knowledge::Memo;
+pub(crate) use upkeep::Upkeep;
 pub(crate) use watcher::Watcher;
 
 use crate::store::Millis;
@@ -20,3 +22,13 @@ use crate::store::Millis;
 /// A token that is made from what a change replaces is at most this much younger than the change's
 /// entry: both may wait for a store, and their clocks may differ.
 const OVERLAP: Millis = 60_000;
+
+fn warn_that_log_went_back() {
+    tracing::warn!(
+        target: "gatelayer",
+        reason = "revocations_went_back",
+        remedy = "sign everyone out with `Accounts::end_all_sessions` or the service's `DELETE /sessions`, \
+                  and repeat the latest bans, resets and revocations",
+        "the store has lost entries of its log, as after a fail-over or a restore, so what they ended works again"
+    );
+}

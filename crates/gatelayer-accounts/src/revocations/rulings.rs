@@ -1,6 +1,7 @@
 //! Rulings on tokens, kept so that each is asked for once.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
@@ -13,6 +14,8 @@ use crate::tokens::{RightsCache, reference_to, rights_cache};
 use crate::{AccountError, Rights};
 
 const MAX_BYTES: u64 = 32 * 1024 * 1024;
+/// A record that is missing may come back with no entry in the log, as while a dump is loaded.
+const ABSENCE_HOLDS_FOR: Duration = Duration::from_secs(2);
 const REASONS: [&str; 3] = ["session_ended", "user_disabled", "share_dead"];
 
 /// What a token's holder is now.
@@ -24,6 +27,7 @@ pub(super) struct Standing {
 pub(super) struct Kept {
     pub(super) asked: Version,
     pub(super) depends_on: Option<Vec<(Subject, String)>>,
+    until: Option<Instant>,
     /// The role and the digest of the rights, which many tokens may have in common.
     finding: Result<(Option<String>, String), &'static str>,
 }
@@ -57,12 +61,13 @@ impl Rulings {
         ruling: Ruling,
         asked: Version,
     ) -> Stored<(Kept, Result<Standing, AccountError>)> {
-        let Ruling { caller, reason, depends_on } = ruling;
+        let Ruling { caller, reason, depends_on, lacks_share } = ruling;
+        let until = (caller.is_none() || lacks_share).then(|| Instant::now() + ABSENCE_HOLDS_FOR);
         let Some(caller) = caller else {
             let reason =
                 REASONS.into_iter().find(|known| *known == reason).unwrap_or("token_inactive");
             return Ok((
-                Kept { asked, depends_on, finding: Err(reason) },
+                Kept { asked, depends_on, until, finding: Err(reason) },
                 Err(AccountError::InvalidToken(reason)),
             ));
         };
@@ -70,13 +75,16 @@ impl Rulings {
         let (reference, rights) = (reference_to(&json), Arc::new(caller.rights));
         self.rights.insert(reference.clone(), (rights.clone(), json.len()));
         Ok((
-            Kept { asked, depends_on, finding: Ok((role.clone(), reference)) },
+            Kept { asked, depends_on, until, finding: Ok((role.clone(), reference)) },
             Ok(Standing { role, rights }),
         ))
     }
 
-    /// `None` if its rights are no longer held.
+    /// `None` if it is too old, or its rights are no longer held.
     pub(super) fn read(&self, kept: &Kept) -> Option<Result<Standing, AccountError>> {
+        if kept.until.is_some_and(|until| Instant::now() >= until) {
+            return None;
+        }
         Some(match &kept.finding {
             Ok((role, reference)) => {
                 Ok(Standing { role: role.clone(), rights: self.rights.get(reference)?.0 })

@@ -11,7 +11,7 @@ use tokio::sync::watch;
 
 use super::knowledge::{Finding, Knowledge, Version};
 use super::rulings::{Kept, Rulings, Standing};
-use super::{Authority, News, Question};
+use super::{Authority, News, Question, warn_that_log_went_back};
 use crate::AccountError;
 use crate::tokens::{Basis, Grant};
 
@@ -196,11 +196,20 @@ impl Standing {
 }
 
 async fn poll(polling: Polling) {
-    let (mut cursor, mut is_failing) = (String::new(), false);
+    let (mut cursor, mut complete_since, mut is_failing) = (String::new(), 0, false);
     while let Some(watcher) = polling.0.upgrade() {
         let asked = watcher.made.elapsed();
         let pause = match watcher.authority.news(&cursor).await {
+            // The log was put back from a dump, and has again what was forgotten here.
+            Ok(news) if news.complete_since < complete_since && !news.starts_over => {
+                cursor.clear();
+                Duration::ZERO
+            }
             Ok(news) => {
+                if news.went_back_at.is_some() && watcher.authority.is_remote() {
+                    warn_that_log_went_back();
+                }
+                complete_since = news.complete_since;
                 if std::mem::take(&mut is_failing) {
                     tracing::info!(target: "gatelayer", reason = "revocations_read", "revocations can be read again");
                 }

@@ -1,14 +1,19 @@
 //! Ending sessions.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use gatelayer_support::tasks::detached;
+use quick_cache::sync::Cache;
 use serde::Deserialize;
 
 use crate::audit::{audit, audited_as, client};
+use crate::error::MAX_NAME_BYTES;
 use crate::ids::could_exist;
-use crate::store::{Millis, SessionStore, Stored};
+use crate::store::{Millis, Revocation, SessionStore, Stored, Subject};
 use crate::{AccountError, Accounts};
+
+const LOGGED_AGAIN_AFTER: Duration = Duration::from_secs(10);
 
 /// Read from an access token or a refresh token.
 #[derive(PartialEq, Deserialize)]
@@ -19,16 +24,39 @@ pub(crate) struct SessionName {
     id: String,
 }
 
+/// What is logged if the store does not have a session. It may have lost it in a fail-over, and
+/// watched guards would go on passing its tokens.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum IfMissing {
+    LogNothing,
+    /// For an id that is known to be the account's.
+    LogItsEnd,
+    /// For one that may be another account's.
+    DoubtTheAccount,
+}
+
+/// When the ends of sessions were last logged, so that an old token cannot be used to fill the log.
+pub(crate) struct LatelyLogged(Cache<String, Instant>);
+
+impl Default for LatelyLogged {
+    fn default() -> Self {
+        Self(Cache::new(10_000))
+    }
+}
+
 /// Which sessions end.
 pub(crate) enum Ending {
-    These(Vec<SessionName>),
+    These(Vec<(SessionName, IfMissing)>),
     OfAccount { account_id: String, except: Option<String> },
     Everyone,
 }
 
 impl Ending {
-    pub(super) fn one(account_id: &str, id: &str) -> Self {
-        Self::These(vec![SessionName { account_id: account_id.into(), id: id.into() }])
+    pub(super) fn one(account_id: &str, id: &str, if_missing: IfMissing) -> Self {
+        Self::These(vec![(
+            SessionName { account_id: account_id.into(), id: id.into() },
+            if_missing,
+        )])
     }
 
     /// Every session that is ended, is ended here. False if a named one was not there.
@@ -44,10 +72,20 @@ impl Ending {
             let mut found_all = true;
             match self {
                 Self::These(sessions) => {
-                    for SessionName { account_id, id } in sessions {
+                    for (SessionName { account_id, id }, if_missing) in sessions {
                         let was_there = store.delete_session(&account_id, &id, now).await?;
-                        if was_there {
-                            audit!("sign_out", account = account_id, session = id);
+                        let end_of = |subject, name| Revocation::end_of(subject, name, now);
+                        match if_missing {
+                            _ if was_there => {
+                                audit!("sign_out", account = account_id, session = id)
+                            }
+                            IfMissing::LogNothing => {}
+                            IfMissing::LogItsEnd => {
+                                store.append(&end_of(Subject::Session, &id)).await?
+                            }
+                            IfMissing::DoubtTheAccount => {
+                                store.append(&end_of(Subject::Tokens, &account_id)).await?
+                            }
                         }
                         found_all &= was_there;
                     }
@@ -77,9 +115,11 @@ impl Accounts {
         account_id: &str,
         session_id: &str,
     ) -> Result<(), AccountError> {
+        let ending = Ending::one(account_id, session_id, IfMissing::DoubtTheAccount);
         let ended = could_exist(account_id)
+            && account_id.len() <= MAX_NAME_BYTES
             && could_exist(session_id)
-            && Ending::one(account_id, session_id).carry_out(&self.0.sessions, self.now()).await?;
+            && ending.carry_out(&self.0.sessions, self.now()).await?;
         ended.then_some(()).ok_or(AccountError::NotFound)
     }
 
@@ -112,7 +152,21 @@ impl Accounts {
                 }
             }
         }
-        if named.is_empty() { Ok(()) } else { self.end(Ending::These(named)).await }
+        if named.is_empty() {
+            return Ok(());
+        }
+        let (lately, mut logged) = (&self.0.lately_logged.0, Vec::new());
+        let planned = named.into_iter().map(|session| {
+            if lately.get(&session.id).is_some_and(|at| at.elapsed() < LOGGED_AGAIN_AFTER) {
+                return (session, IfMissing::LogNothing);
+            }
+            logged.push(session.id.clone());
+            (session, IfMissing::LogItsEnd)
+        });
+        let ending = Ending::These(planned.collect());
+        self.end(ending).await?;
+        logged.into_iter().for_each(|id| lately.insert(id, Instant::now()));
+        Ok(())
     }
 
     pub(crate) async fn end(&self, ending: Ending) -> Stored<()> {

@@ -7,7 +7,7 @@ mod start;
 mod unconfirmed;
 mod way;
 
-pub(crate) use end::Ending;
+pub(crate) use end::{Ending, LatelyLogged};
 pub(crate) use rotation::REFRESH_TYPE;
 pub(crate) use start::{Start, stamp_of};
 pub(crate) use unconfirmed::Unconfirmed;

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use gatelayer_core::StoreError;
 use serde::{Deserialize, Serialize};
 
-use super::Ending;
+use super::end::{Ending, IfMissing};
 use crate::audit::audit;
 use crate::error::invalid_token;
 use crate::shares::ActiveShare;
@@ -190,7 +190,7 @@ impl Accounts {
         if !self.is_reused(claims, &session, at) {
             return Ok(session);
         }
-        self.end(Ending::one(&session.account_id, &session.id)).await?;
+        self.end(Ending::one(&session.account_id, &session.id, IfMissing::LogItsEnd)).await?;
         audit!("refresh_token_reused", account = session.account_id, session = session.id);
         tracing::warn!(
             target: "gatelayer",

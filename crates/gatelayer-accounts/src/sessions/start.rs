@@ -1,5 +1,6 @@
 //! Starting a session.
 
+use super::end::IfMissing;
 use super::{Ending, Factor, Way};
 use crate::audit::audit;
 use crate::ids::{digest, new_id};
@@ -96,7 +97,7 @@ impl Accounts {
         if let Some(stamp) = way.password_stamp()
             && self.password_stamp(&session.account_id).await? != stamp
         {
-            self.end(Ending::one(&session.account_id, &session.id)).await?;
+            self.end(Ending::one(&session.account_id, &session.id, IfMissing::LogItsEnd)).await?;
             return Err(AccountError::InvalidToken("password_changed"));
         }
         let (account, method) = (session.account_id, way.name());

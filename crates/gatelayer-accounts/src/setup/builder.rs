@@ -1,5 +1,5 @@
 use std::num::NonZeroU32;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use gatelayer_core::{Clock, SetupError, opaque_debug};
@@ -10,6 +10,7 @@ use gatelayer_guards::password::Passwords;
 use super::store_agreement::{
     SessionPlace, record_first_use, record_keys, record_session_place, unreachable,
 };
+use super::sweep::sweep;
 use super::{CookieRules, Site};
 use crate::accounts::{Settings, Shared};
 use crate::sealing::Sealer;
@@ -24,7 +25,6 @@ const LONGEST_LIFETIME: Duration = Duration::from_secs(36_500 * DAY);
 const MAX_SESSIONS: NonZeroU32 = NonZeroU32::new(500).unwrap();
 /// What nginx takes from a server unless told otherwise. Past it, the client gets 502.
 const STOCK_PROXY_BUFFER: usize = 4_096;
-const SWEEP_EVERY: Duration = Duration::from_secs(10 * 60);
 
 /// Sets up [`Accounts`]. By default they live in memory, with random keys.
 #[must_use]
@@ -242,6 +242,8 @@ impl AccountsBuilder {
             refresh_tokens,
             expired_tokens,
             unconfirmed: Default::default(),
+            lately_logged: Default::default(),
+            upkeep: Default::default(),
             asset_turns: Default::default(),
             resolved_rights: rights_cache(),
             sessions_since,
@@ -251,8 +253,10 @@ impl AccountsBuilder {
             site,
             settings,
         });
-        tokio::spawn(sweep(Arc::downgrade(&shared)));
-        Ok(Accounts(shared))
+        let accounts = Accounts(shared);
+        accounts.check_clock().await.map_err(unreachable)?;
+        tokio::spawn(sweep(Arc::downgrade(&accounts.0), accounts.0.settings.clock.clone()));
+        Ok(accounts)
     }
 }
 
@@ -279,16 +283,5 @@ impl Settings {
         }
         crate::error::check_name("the audience", &self.audience)
             .map_err(|error| SetupError::new(error.to_string()))
-    }
-}
-
-async fn sweep(shared: Weak<Shared>) {
-    let mut wait = Duration::from_secs(30);
-    loop {
-        tokio::time::sleep(std::mem::replace(&mut wait, SWEEP_EVERY)).await;
-        let Some(shared) = shared.upgrade() else { return };
-        if let Err(cause) = Accounts(shared).remove_expired().await {
-            tracing::warn!(target: "gatelayer", reason = "sweep_failed", %cause, "expired records were not removed");
-        }
     }
 }

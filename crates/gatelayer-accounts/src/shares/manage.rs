@@ -6,7 +6,7 @@ use super::active::{MAX_LOOKUPS, id_of};
 use crate::audit::audit;
 use crate::ids::{could_exist, new_secret};
 use crate::rights::CREATE_SHARE;
-use crate::store::{ShareQuota, ShareRecord, from_json, to_json};
+use crate::store::{Revocation, ShareQuota, ShareRecord, Stored, Subject, from_json, to_json};
 use crate::time::{millis, seconds};
 use crate::{AccountError, Accounts, NewShare, Rights, Share};
 
@@ -56,6 +56,7 @@ impl Accounts {
             expires_at: now + millis(lifetime),
         };
         if !self.0.directory.insert_share(&record, PER_ACCOUNT).await? {
+            self.record(creator_id).await?.ok_or(AccountError::BeyondRights)?;
             let ShareQuota { count, bytes } = PER_ACCOUNT;
             return Err(AccountError::Malformed(format!(
                 "over the limit of {count} shares, or of {bytes} bytes of rights, per account; an \
@@ -87,12 +88,16 @@ impl Accounts {
     /// # Errors
     /// [`AccountError::NotFound`], also if it is another account's.
     pub async fn revoke_share(&self, creator_id: &str, share_id: &str) -> Result<(), AccountError> {
-        let revoked = could_exist(creator_id)
-            && could_exist(share_id)
-            && self.0.directory.delete_shares(creator_id, Some(share_id), self.now()).await?;
-        revoked
-            .then(|| audit!("share_revoked", account = creator_id, share = share_id))
-            .ok_or(AccountError::NotFound)
+        self.record(creator_id)
+            .await?
+            .filter(|_| could_exist(share_id))
+            .ok_or(AccountError::NotFound)?;
+        if !self.0.directory.delete_shares(creator_id, Some(share_id), self.now()).await? {
+            self.doubt_shares_of(creator_id).await?;
+            return Err(AccountError::NotFound);
+        }
+        audit!("share_revoked", account = creator_id, share = share_id);
+        Ok(())
     }
 
     /// Revokes every share that an account made. Signing it out leaves them, so do both after a theft.
@@ -103,6 +108,11 @@ impl Accounts {
         self.record(creator_id).await?.ok_or(AccountError::NotFound)?;
         self.0.directory.delete_shares(creator_id, None, self.now()).await?;
         audit!("shares_revoked", account = creator_id);
-        Ok(())
+        Ok(self.doubt_shares_of(creator_id).await?)
+    }
+
+    /// For shares that the store has lost in a fail-over, and that watched guards still take.
+    async fn doubt_shares_of(&self, creator_id: &str) -> Stored<()> {
+        self.0.directory.append(&Revocation::end_of(Subject::Tokens, creator_id, self.now())).await
     }
 }

@@ -178,7 +178,7 @@ pub trait GroupStore {
 
 #[async_trait]
 pub trait ShareStore {
-    /// False if its creator's shares, expired ones too, would then pass `quota`.
+    /// False if its creator is gone, or if their shares, expired ones too, would then pass `quota`.
     async fn insert_share(&self, share: &ShareRecord, quota: ShareQuota) -> Stored<bool>;
     async fn shares(&self, ids: &[&str]) -> Stored<Vec<ShareRecord>>;
     /// The prefixes are so long that each is that of one id at most.

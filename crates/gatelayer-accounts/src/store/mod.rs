@@ -20,7 +20,9 @@ pub use self::directory::{
     AccountStore, Directory, DocumentKey, DocumentStore, GROUP, GroupRecord, GroupStore, LoginKey,
     ShareQuota, ShareRecord, ShareStore, bare_account,
 };
-pub use self::log::{CLOCK_SKEW, LOG_PAGE, LogPage, Revocation, RevocationLog, Subject, standing};
+pub use self::log::{
+    CLOCK_SKEW, LOG_PAGE, LogCut, LogPage, Revocation, RevocationLog, Subject, standing,
+};
 pub(crate) use self::memory::MemoryStore;
 pub(crate) use self::named_json::{Kind, from_json, to_json};
 pub use self::sessions::{SessionRecord, SessionStore, SignInRecord};

@@ -58,6 +58,7 @@ pub trait SessionStore: RevocationLog {
     async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()>;
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>>;
     async fn delete_session(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool>;
+    /// It also logs the account's [tokens](super::Subject::Tokens), for sessions that the store has lost.
     async fn delete_sessions_of(
         &self,
         account_id: &str,

@@ -37,6 +37,7 @@ impl Accounts {
         let (account, session) = holder.unzip();
         let (room, fewest) = (room.0.min(MAX_TOKEN_BYTES), usize::from(account.is_none()));
         let (role, settings) = (self.role_of(account.as_ref()).await?, &self.0.settings);
+        self.0.upkeep.note_token(self.now());
         // A session that merely runs out is not logged.
         let basis = Some(Basis::claim(account.as_ref(), &role)?)
             .filter(|_| settings.access_lifetime <= settings.refresh_lifetime);

@@ -3,6 +3,7 @@ mod fitness;
 mod log;
 #[cfg(feature = "dpop")]
 mod proofs;
+mod room;
 mod sessions;
 mod throttle;
 

@@ -3,6 +3,7 @@
 use gatelayer_core::StoreError;
 use gatelayer_extras::dpop::{ProofMemory, UsedProof};
 
+use super::room::with_room;
 use super::{Valkey, script};
 
 const MOST_PER_CALLER: usize = 50_000;
@@ -12,8 +13,9 @@ const MARGIN_SECONDS: u64 = 120;
 /// A caller's 50,000 newest proofs are kept. Past that, theirs must be newer than the oldest of those.
 impl ProofMemory for Valkey {
     async fn first_use(&self, proof: UsedProof) -> Result<bool, StoreError> {
-        let mut script = script!(
+        let mut script = script!(with_room!(
             "local key, id, ends, now = KEYS[1], ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+             require_room(key)
              redis.call('ZREMRANGEBYSCORE', key, '-inf', now - 1)
              local earlier = tonumber(redis.call('ZSCORE', key, id))
              if not earlier and redis.call('ZCARD', key) >= tonumber(ARGV[4]) then
@@ -27,7 +29,7 @@ impl ProofMemory for Valkey {
              local newest = redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')
              redis.call('PEXPIRE', key, math.max(newest[2] - now + 1, 1) * 1000)
              return earlier and 0 or 1"
-        );
+        ));
         script.key(Self::key("dpop", &format!("{:032x}", proof.caller)));
         script
             .arg(&proof.id.to_be_bytes()[..])

@@ -13,6 +13,7 @@ use gatelayer_core::{SetupError, StoreError};
 use redis::{FromRedisValue, ScriptInvocation};
 
 use super::log::with_log;
+use super::room::with_room;
 use super::{Valkey, script};
 use crate::GIVE_UP_AFTER;
 
@@ -28,6 +29,7 @@ fn to_text(session: &SessionRecord) -> Stored<String> {
 macro_rules! timely_script {
     ($code:literal) => {
         script!(with_log!(
+            with_room!(),
             "local time = redis.call('TIME')
              if time[1] * 1000 + time[2] / 1000 > tonumber(ARGV[#ARGV]) then return redis.error_reply('too late') end
              ",
@@ -47,10 +49,7 @@ impl Valkey {
     /// Adds a deadline by the server's own clock, so that one that stalls does not run the write
     /// when it wakes.
     async fn run_in_time<T: FromRedisValue>(&self, script: &mut ScriptInvocation<'_>) -> Stored<T> {
-        let clock = script!(
-            "local time = redis.call('TIME') return time[1] * 1000 + math.floor(time[2] / 1000)"
-        );
-        let now: i64 = self.run(&clock).await?;
+        let now = self.server_time().await?;
         self.run(script.arg(now + GIVE_UP_AFTER.as_millis() as i64)).await
     }
 
@@ -59,6 +58,7 @@ impl Valkey {
             "local id, record, life, field, expected = ARGV[1], ARGV[3], ARGV[6], ARGV[7], ARGV[8]
              if redis.call('HGET', KEYS[1], 'record') == record then return 1 end
              if field ~= '' and redis.call('HGET', KEYS[1], field) ~= expected then return 0 end
+             if field == '' then require_room(KEYS[2]) end
              redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', ARGV[4])
              if field == '' then
                  for _, oldest in ipairs(redis.call('ZRANGE', KEYS[2], 0, -tonumber(expected))) do
@@ -97,12 +97,17 @@ impl SessionStore for Valkey {
     }
 
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>> {
+        // If the account's set was evicted, signing out everywhere could not find the session.
         let mut script = script!(
             "local record = redis.call('HGET', KEYS[1], 'record')
-             if record and record:sub(1, 1) == '{' then redis.call('HSET', KEYS[1], 'record', '2' .. record) end
+             if not record then return false end
+             local account = cjson.decode(record:match('{.*')).account_id
+             if not redis.pcall('ZSCORE', ARGV[1] .. account, ARGV[2]) then return false end
+             if record:sub(1, 1) == '{' then redis.call('HSET', KEYS[1], 'record', '2' .. record) end
              return record"
         );
-        let record: Option<String> = self.run(script.key(Self::key("session", id))).await?;
+        script.key(Self::key("session", id)).arg(Self::key("sessions", "")).arg(id);
+        let record: Option<String> = self.run(&script).await?;
         record.as_deref().map(parse).transpose()
     }
 
@@ -154,10 +159,11 @@ impl SessionStore for Valkey {
                      redis.call('ZREM', KEYS[1], id)
                      revoke(ARGV[3], 'session', id)
                  end
-             end"
+             end
+             revoke(ARGV[3], 'tokens', ARGV[4])"
         ));
         script.key(Self::key("sessions", account_id)).arg(Self::key("session", ""));
-        self.run(script.arg(except.unwrap_or_default()).arg(now)).await
+        self.run(script.arg(except.unwrap_or_default()).arg(now).arg(account_id)).await
     }
 
     async fn delete_all_sessions(&self, now: Millis) -> Stored<()> {

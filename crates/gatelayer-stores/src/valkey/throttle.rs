@@ -11,6 +11,7 @@ use gatelayer_support::random;
 use gatelayer_support::throttle::{Attempt, Permit, Policy, Quota, Settlement};
 use sha2::{Digest, Sha256};
 
+use super::room::with_room;
 use super::{Valkey, script};
 
 /// A process that died leaves its attempts pending, and nobody is to wait a whole window for them.
@@ -48,8 +49,9 @@ impl Place {
 
     /// True if it was taken, false if attempts in flight have to end first.
     async fn try_take(&self) -> Result<bool, Refusal> {
-        let mut script = script!(
-            "local time = redis.call('TIME')
+        let mut script = script!(with_room!(
+            "require_room(KEYS[1])
+             local time = redis.call('TIME')
              local now, busy = time[1] * 1000 + math.floor(time[2] / 1000), false
              for at, key in ipairs(KEYS) do
                  redis.call('ZREMRANGEBYSCORE', key, '-inf', now)
@@ -72,7 +74,7 @@ impl Place {
                  redis.call('PEXPIRE', key, last[2] - now)
              end
              return {0, 1}"
-        );
+        ));
         script.arg(&self.id).arg(self.window_millis());
         for (key, limit) in &self.counts {
             script.key(key).arg(limit);

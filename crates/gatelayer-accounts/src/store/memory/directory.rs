@@ -213,9 +213,10 @@ impl GroupStore for MemoryStore {
 #[async_trait]
 impl ShareStore for MemoryStore {
     async fn insert_share(&self, share: &ShareRecord, quota: ShareQuota) -> Stored<bool> {
-        let shares = &mut lock(&self.0).shares;
+        let Tables { accounts, shares, .. } = &mut *lock(&self.0);
         let with_new = || shares.of(&share.creator_id).chain([share]);
-        let fits = with_new().count() <= quota.count as usize
+        let fits = accounts.contains_key(&share.creator_id)
+            && with_new().count() <= quota.count as usize
             && with_new().map(|share| share.rights.len()).sum::<usize>() <= quota.bytes as usize;
         if fits {
             shares.insert(&share.creator_id, &share.id, share);

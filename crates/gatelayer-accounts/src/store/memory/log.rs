@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use gatelayer_core::internal::lock;
 
 use super::MemoryStore;
-use crate::store::{LOG_PAGE, LogPage, Millis, Revocation, RevocationLog, Stored};
+use crate::store::{LOG_PAGE, LogCut, LogPage, Millis, Revocation, RevocationLog, Stored};
 
 #[derive(Default)]
 pub(super) struct Log {
@@ -27,16 +27,24 @@ impl RevocationLog for MemoryStore {
         let later = entries.iter().enumerate().skip(known).take(LOG_PAGE);
         Ok(LogPage {
             complete_since: *complete_since,
+            head: (trimmed + entries.len()) as i64,
             previous_at: known.checked_sub(1).and_then(|at| entries.get(at)).map(|entry| entry.at),
             entries: later.map(|(at, entry)| ((trimmed + at + 1) as i64, entry.clone())).collect(),
         })
     }
 
-    async fn trim_log(&self, up_to: Millis, complete_since: Millis) -> Stored<()> {
+    async fn append(&self, entry: &Revocation) -> Stored<()> {
+        lock(&self.0).log.add(entry.clone());
+        Ok(())
+    }
+
+    async fn trim_log(&self, cut: &LogCut) -> Stored<()> {
         let log = &mut lock(&self.0).log;
-        while log.entries.pop_front_if(|entry| entry.at <= up_to).is_some() {
+        while (log.trimmed as i64) < cut.position
+            && log.entries.pop_front_if(|entry| !cut.spared.contains(&entry.at)).is_some()
+        {
             log.trimmed += 1;
-            log.complete_since = log.complete_since.max(complete_since);
+            log.complete_since = log.complete_since.max(cut.complete_since);
         }
         Ok(())
     }

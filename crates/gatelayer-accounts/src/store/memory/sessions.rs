@@ -74,6 +74,7 @@ impl SessionStore for MemoryStore {
         for id in ids.iter().filter(|id| Some(id.as_str()) != except) {
             tables.end_session(account_id, id, now);
         }
+        tables.log.add(Revocation::end_of(Subject::Tokens, account_id, now));
         Ok(())
     }
 

@@ -1,12 +1,11 @@
 use async_trait::async_trait;
 use gatelayer_accounts::store::{
-    AccountStore, AccountUpdate, LoginKey, Millis, Stored, bare_account,
+    AccountStore, AccountUpdate, LoginKey, Millis, Stored, Subject, bare_account,
 };
 use gatelayer_accounts::{Account, Login};
 use sqlx::AssertSqlSafe;
 
-use super::shares::deleting_shares;
-use super::{Fields, SqlStore, log, params};
+use super::{Fields, SqlStore, params};
 use crate::sql::cell::{Param, Row};
 use crate::sql::connection::Statement;
 
@@ -118,18 +117,17 @@ impl AccountStore for SqlStore {
         let update = "UPDATE gatelayer_accounts SET role = COALESCE($2, role), admin = COALESCE($3, admin),
                       disabled = COALESCE($4, disabled), name = CASE WHEN $5 = 1 THEN $6 ELSE name END
                       WHERE id = $1";
-        let log_standing = "INSERT INTO gatelayer_revocations
-                            SELECT 0, 'account', id, CAST(disabled AS TEXT) || CAST(admin AS TEXT) || role, $2
-                            FROM gatelayer_accounts WHERE id = $1";
+        let standing = "id, CAST(disabled AS TEXT) || CAST(admin AS TEXT) || role, $2
+                        FROM gatelayer_accounts WHERE id = $1";
         let [admin, disabled] =
             [change.admin, change.disabled].map(|flag| Param::Integer(flag.map(i64::from)));
         let [role, name] = [change.role.clone(), change.name.clone().flatten()].map(Param::Text);
         let params = params![id, role, admin, disabled, i64::from(change.name.is_some()), name];
         let mut statements = vec![Statement::new(update, params)];
         if change.touches_rights() {
-            statements.push(Statement::new(log_standing, params![id, now]));
+            statements.push(self.logging(Subject::Account, standing, params![id, now]));
         }
-        statements.extend([Statement::new(select_accounts!("$1"), params![id]), log::publish()]);
+        statements.extend([Statement::new(select_accounts!("$1"), params![id]), self.publish()]);
         Ok(accounts_in(self.writer.write(statements).await?)?.pop())
     }
 
@@ -152,17 +150,17 @@ impl AccountStore for SqlStore {
     }
 
     async fn delete_account(&self, id: &str, now: Millis) -> Stored<bool> {
-        let log_end = "INSERT INTO gatelayer_revocations SELECT 0, 'account', id, '', $2 FROM gatelayer_accounts WHERE id = $1";
+        let end = "id, '', $2 FROM gatelayer_accounts WHERE id = $1";
         let delete_in = |table| {
             let sql = format!("DELETE FROM gatelayer_{table} WHERE account_id = $1");
             Statement::new(AssertSqlSafe(sql), params![id])
         };
         let mut statements = Vec::from(BELONGINGS.map(delete_in));
-        statements.extend(deleting_shares(id, None, now));
+        statements.extend(self.deleting_shares(id, None, now));
         statements.extend([
-            Statement::new(log_end, params![id, now]),
+            self.logging(Subject::Account, end, params![id, now]),
             Statement::new("DELETE FROM gatelayer_accounts WHERE id = $1 RETURNING 1", params![id]),
-            log::publish(),
+            self.publish(),
         ]);
         self.execute_alone(id, statements).await
     }

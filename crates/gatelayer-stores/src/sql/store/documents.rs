@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use gatelayer_accounts::store::{DocumentKey, DocumentStore, Millis, Revocation, Stored};
 
-use super::{SqlStore, log, params};
+use super::{SqlStore, params};
 use crate::sql::connection::Statement;
 
 /// Inserts a document, and does `$otherwise` to one that is there.
@@ -60,7 +60,7 @@ impl DocumentStore for SqlStore {
         body: Option<&str>,
         entry: &Revocation,
     ) -> Stored<()> {
-        self.execute_logged([setting(key, body), log::entry(entry)]).await.map(drop)
+        self.execute_logged([setting(key, body), self.entry(entry)]).await.map(drop)
     }
 
     async fn document(&self, key: DocumentKey<'_>) -> Stored<Option<String>> {

@@ -4,9 +4,13 @@ use async_trait::async_trait;
 use gatelayer_accounts::store::{Millis, Revocation, SessionRecord, SessionStore, Stored, Subject};
 use gatelayer_core::StoreError;
 
-use super::{Fields, SWEEP_BATCH, SqlStore, log, params};
+use super::log::Logged;
+use super::{Fields, SWEEP_BATCH, SqlStore, params};
 use crate::sql::cell::Param;
 use crate::sql::connection::Statement;
+
+const SESSIONS: Logged =
+    Logged { subject: Subject::Session, table: "gatelayer_sessions", id: "session_id" };
 
 macro_rules! with_columns {
     ($before:literal, $after:literal) => {
@@ -63,12 +67,6 @@ macro_rules! update_where {
     };
 }
 
-macro_rules! deleting_sessions {
-    ($which:literal, $params:expr) => {
-        log::deleting!("session", "gatelayer_sessions", "session_id", $which, $params)
-    };
-}
-
 #[async_trait]
 impl SessionStore for SqlStore {
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
@@ -77,11 +75,12 @@ impl SessionStore for SqlStore {
             ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)"
         );
         let others = i64::from(most.get()) - 1;
-        let mut statements = Vec::from(deleting_sessions!(
+        let mut statements = Vec::from(self.deleting(
+            SESSIONS,
             "WHERE account_id = $2 ORDER BY rotated_at DESC, session_id DESC LIMIT $3 OFFSET $4",
-            params![session.created_at, &session.account_id, SWEEP_BATCH as i64, others]
+            params![session.created_at, &session.account_id, SWEEP_BATCH as i64, others],
         ));
-        statements.extend([Statement::new(insert, columns(session, [])?), log::publish()]);
+        statements.extend([Statement::new(insert, columns(session, [])?), self.publish()]);
         self.execute_alone(&session.account_id, statements).await.map(drop)
     }
 
@@ -117,8 +116,12 @@ impl SessionStore for SqlStore {
 
     async fn delete_session(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool> {
         let params = params![now, account_id, id];
-        self.execute_logged(deleting_sessions!("WHERE account_id = $2 AND session_id = $3", params))
-            .await
+        self.execute_logged(self.deleting(
+            SESSIONS,
+            "WHERE account_id = $2 AND session_id = $3",
+            params,
+        ))
+        .await
     }
 
     async fn delete_sessions_of(
@@ -128,14 +131,16 @@ impl SessionStore for SqlStore {
         now: Millis,
     ) -> Stored<()> {
         let params = params![now, account_id, except.unwrap_or_default()];
-        let statements = deleting_sessions!("WHERE account_id = $2 AND session_id <> $3", params);
-        self.execute_logged(statements).await.map(drop)
+        let [log, delete] =
+            self.deleting(SESSIONS, "WHERE account_id = $2 AND session_id <> $3", params);
+        let tokens = self.entry(&Revocation::end_of(Subject::Tokens, account_id, now));
+        self.execute_logged([log, delete, tokens]).await.map(drop)
     }
 
     async fn delete_all_sessions(&self, now: Millis) -> Stored<()> {
         let next_ids = "SELECT session_id FROM gatelayer_sessions WHERE session_id > $1 ORDER BY session_id LIMIT $2";
         let delete = "DELETE FROM gatelayer_sessions WHERE session_id > $1 AND session_id <= $2";
-        let everyone = || log::entry(&Revocation::end_of(Subject::Everyone, "", now));
+        let everyone = || self.entry(&Revocation::end_of(Subject::Everyone, "", now));
         let mut done = String::new();
         while let Some(last) = self
             .read(next_ids, params![&done, SWEEP_BATCH as i64], |mut row| row.text())

@@ -1,8 +1,8 @@
 use async_trait::async_trait;
-use gatelayer_accounts::store::{Millis, ShareQuota, ShareRecord, ShareStore, Stored};
+use gatelayer_accounts::store::{Millis, ShareQuota, ShareRecord, ShareStore, Stored, Subject};
 use sqlx::AssertSqlSafe;
 
-use super::log::deleting;
+use super::log::Logged;
 use super::{Fields, SqlStore, params};
 use crate::sql::cell::Param;
 use crate::sql::connection::Statement;
@@ -23,14 +23,19 @@ fn share(mut row: Fields) -> Stored<ShareRecord> {
     })
 }
 
-pub(super) fn deleting_shares(creator_id: &str, id: Option<&str>, now: Millis) -> [Statement; 2] {
-    deleting!(
-        "share",
-        "gatelayer_shares",
-        "share_id",
-        "WHERE creator_id = $2 AND share_id = COALESCE($3, share_id)",
-        params![now, creator_id, Param::Text(id.map(Into::into))]
-    )
+impl SqlStore {
+    pub(super) fn deleting_shares(
+        &self,
+        creator_id: &str,
+        id: Option<&str>,
+        now: Millis,
+    ) -> [Statement; 2] {
+        self.deleting(
+            Logged { subject: Subject::Share, table: "gatelayer_shares", id: "share_id" },
+            "WHERE creator_id = $2 AND share_id = COALESCE($3, share_id)",
+            params![now, creator_id, Param::Text(id.map(Into::into))],
+        )
+    }
 }
 
 #[async_trait]
@@ -38,7 +43,7 @@ impl ShareStore for SqlStore {
     async fn insert_share(&self, share: &ShareRecord, quota: ShareQuota) -> Stored<bool> {
         let sql = with_share_columns!(
             "INSERT INTO gatelayer_shares (",
-            ") SELECT $1, $2, $3, $4, $5 WHERE (
+            ") SELECT $1, id, $3, $4, $5 FROM gatelayer_accounts WHERE id = $2 AND (
                  SELECT COUNT(*) < $6 AND COALESCE(SUM(octet_length(rights)), 0) <= $7
                  FROM gatelayer_shares WHERE creator_id = $2
              ) RETURNING 1"
@@ -80,6 +85,6 @@ impl ShareStore for SqlStore {
     }
 
     async fn delete_shares(&self, creator_id: &str, id: Option<&str>, now: Millis) -> Stored<bool> {
-        self.execute_logged(deleting_shares(creator_id, id, now)).await
+        self.execute_logged(self.deleting_shares(creator_id, id, now)).await
     }
 }
