@@ -18,6 +18,7 @@ mod service;
 pub(crate) mod service_bodies;
 mod service_calls;
 mod service_key;
+mod stray_tokens;
 pub(crate) mod table;
 
 use std::borrow::Cow;

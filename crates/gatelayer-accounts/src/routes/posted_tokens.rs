@@ -1,16 +1,11 @@
 //! The body of `/refresh` and `/logout`: nothing, JSON, or a form.
 
-use std::collections::BTreeSet;
-
 use gatelayer_core::{BodyLimit, Refusal, Request};
-use percent_encoding::percent_decode;
 use serde::Deserialize;
 
 use super::read_json;
+use super::stray_tokens::tokens_in;
 use crate::AccountError;
-
-/// Each is going to be verified.
-const MOST_TOKENS: usize = 8;
 
 #[derive(Default, Deserialize)]
 pub(super) struct PostedTokens {
@@ -43,25 +38,15 @@ impl PostedTokens {
         posted.ok_or_else(|| AccountError::Malformed(rule.into()).into())
     }
 
-    /// Whatever has the shape of a token, under any name: a client that posts `token` or
-    /// `refreshToken` must not be told that it is signed out when it is not.
+    /// The posted refresh token, and whatever else in the body [looks like a token](tokens_in).
     pub(super) async fn find_all(
         request: &Request<'_>,
         limit: BodyLimit,
     ) -> Result<Vec<String>, Refusal> {
         let posted = Self::read(request, limit).await?;
-        let body = request.body(limit).await?;
-        let text = percent_decode(&body).decode_utf8_lossy();
-        let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c));
-        let tokens: BTreeSet<_> = words
-            .filter(|word| word.starts_with("eyJ") && word.matches('.').count() == 2)
-            .chain(posted.refresh_token.as_deref().map(str::trim))
-            .collect();
-        if tokens.len() > MOST_TOKENS {
-            let rule = format!("the body is over the limit of {MOST_TOKENS} tokens");
-            return Err(AccountError::Malformed(rule).into());
-        }
-        Ok(tokens.into_iter().map(Into::into).collect())
+        let mut tokens = tokens_in(&request.body(limit).await?)?;
+        tokens.extend(posted.refresh_token.map(|token| token.trim().into()));
+        Ok(tokens)
     }
 
     fn from_form(form: &[u8]) -> Option<Self> {

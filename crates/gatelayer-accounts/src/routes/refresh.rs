@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::cookies::{ACCESS_COOKIE, Jar, REFRESH_COOKIE, SHARES_COOKIE};
 use super::navigation::way_back;
 use super::posted_tokens::PostedTokens;
+use super::stray_tokens::tokens_in_head;
 use super::table::Call;
 use super::{Answer, no_content, ok};
 use crate::{AccountError, Accounts, Caller, Refreshed, Tokens};
@@ -88,13 +89,15 @@ pub(super) async fn refresh_cookies<'a>(
 /// Ends the session of each token that is shown, and succeeds also when there is none to end. What
 /// cannot be read may hold a token, so it is refused, but only after the others have been ended.
 pub(super) async fn logout(accounts: &Accounts, Call { request, limit, .. }: Call<'_>) -> Answer {
-    let posted = PostedTokens::find_all(request, limit).await;
-    let in_body =
-        posted.as_ref().map_err(Clone::clone).map(|all| all.iter().map(String::as_str).collect());
+    let found = [PostedTokens::find_all(request, limit).await, tokens_in_head(request)];
+    let [in_body, in_head] = found.each_ref().map(|found| {
+        found.as_ref().map_err(Clone::clone).map(|all| all.iter().map(String::as_str).collect())
+    });
     let in_header = credentials_for(request, "Bearer", MAX_CREDENTIAL_BYTES)
         .map(|bearer| bearer.and_then(|token| str::from_utf8(token).ok()).into_iter().collect());
-    let shown: [Result<Vec<&str>, Refusal>; 4] = [
+    let shown: [Result<Vec<&str>, Refusal>; 5] = [
         in_body,
+        in_head,
         in_header,
         accounts.cookies_in(request, REFRESH_COOKIE),
         accounts.cookies_in(request, ACCESS_COOKIE),
