@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use crate::store::Millis;
 
+/// A stored time that is this far in the future was written by a clock that was wrong.
+pub(crate) const FAR_AHEAD: Millis = 60_000;
+
 pub(crate) fn millis(time: Duration) -> Millis {
     time.as_millis().try_into().unwrap_or(Millis::MAX)
 }

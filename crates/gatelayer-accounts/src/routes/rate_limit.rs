@@ -10,7 +10,7 @@ use gatelayer_core::internal::lock;
 use gatelayer_support::throttle::network_of;
 use quick_cache::sync::Cache;
 
-use crate::store::Millis;
+use crate::store::{CLOCK_SKEW, Millis};
 
 const MINUTE: Millis = 60_000;
 const MAX_CLIENTS: usize = 20_000;
@@ -38,6 +38,13 @@ struct Window {
     ends_at: Millis,
 }
 
+impl Window {
+    /// So is one that a clock opened which has since been set back.
+    fn is_over(&self, now: Millis) -> bool {
+        self.ends_at <= now || self.ends_at > now + MINUTE + CLOCK_SKEW
+    }
+}
+
 impl RateLimit {
     pub(crate) fn new(per_minute: u32, what: &'static str) -> Self {
         Self { per_minute, what, windows: Cache::new(MAX_CLIENTS) }
@@ -48,7 +55,7 @@ impl RateLimit {
         let window =
             self.windows.get_or_insert_with(&client, || Ok::<_, Refusal>(Arc::default()))?;
         let mut window = lock(&window);
-        if window.ends_at <= now {
+        if window.is_over(now) {
             *window = Window { count: 0, ends_at: now + MINUTE };
         }
         self.admit(&window, now)?;
@@ -62,7 +69,7 @@ impl RateLimit {
     }
 
     fn admit(&self, window: &Window, now: Millis) -> Result<(), Refusal> {
-        if window.count < self.per_minute || window.ends_at <= now {
+        if window.count < self.per_minute || window.is_over(now) {
             return Ok(());
         }
         let wait = Duration::from_millis((window.ends_at - now).unsigned_abs());

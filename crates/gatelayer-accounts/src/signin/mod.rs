@@ -16,6 +16,7 @@
 //! ```
 
 mod account_page;
+mod counts;
 mod email;
 mod hook;
 mod let_in;

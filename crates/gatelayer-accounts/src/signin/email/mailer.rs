@@ -1,3 +1,6 @@
+use std::error::Error;
+use std::fmt;
+
 use gatelayer_core::internal::BoxFuture;
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
 use lettre::message::header::{ContentTransferEncoding, ContentType};
@@ -8,7 +11,8 @@ use super::address::Recipient;
 
 /// Delivers links: to sign in, and for whatever else it [has words](Self::has_words_for).
 pub trait Mailer: Send + Sync + 'static {
-    /// Sends the mail. An error gives 503 and is logged, so it must not hold the link.
+    /// Sends the mail. An error gives 503 and is logged, so it must not hold the link. It says
+    /// that no mail went out: the link is void, and the mail counts against no address.
     fn send(&self, mail: &Mail) -> impl Future<Output = Result<(), StoreError>> + Send;
 
     /// Whether [`send`](Self::send) words a mail of this purpose rightly. It is given no other, so a
@@ -44,6 +48,24 @@ impl<M: Mailer> ErasedMailer for M {
         self.has_words_for(purpose)
     }
 }
+
+/// The source of a mailer's error after which the mail may be on its way all the same.
+#[derive(Debug)]
+pub(super) struct Unacknowledged;
+
+impl Unacknowledged {
+    pub(super) fn is_behind(error: &StoreError) -> bool {
+        error.source().is_some_and(<dyn Error>::is::<Self>)
+    }
+}
+
+impl fmt::Display for Unacknowledged {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the mail may have gone")
+    }
+}
+
+impl Error for Unacknowledged {}
 
 /// A mail with a link. Nothing in it but the address comes from the request.
 pub struct Mail {

@@ -1,3 +1,6 @@
+use std::error::Error;
+use std::fmt;
+
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
 use gatelayer_support::loopback::is_loopback;
 use lettre::message::Mailbox;
@@ -7,7 +10,7 @@ use lettre::transport::smtp::extension::ClientId;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Tokio1Executor};
 use url::{Host, Url};
 
-use super::mailer::{Mail, MailPurpose, Mailer, sender};
+use super::mailer::{Mail, MailPurpose, Mailer, Unacknowledged, sender};
 
 /// Sends mail through an SMTP server.
 #[derive(Clone)]
@@ -74,8 +77,31 @@ impl Mailer for SmtpMailer {
         // A server's refusal may quote the link that it dislikes.
         sent.map(drop).map_err(|error| match error.status() {
             Some(code) => StoreError::new(format!("the SMTP server refuses with {code}")),
-            None => StoreError::new(error),
+            // lettre has no other way to tell that it never connected.
+            None if error.is_tls()
+                || error.is_client()
+                || error.to_string().starts_with("Connection error") =>
+            {
+                StoreError::new(error)
+            }
+            None => StoreError::new(BrokenOff(error)),
         })
+    }
+}
+
+/// A conversation that ended with neither a yes nor a no.
+#[derive(Debug)]
+struct BrokenOff(lettre::transport::smtp::Error);
+
+impl fmt::Display for BrokenOff {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the SMTP server broke off: {}", self.0)
+    }
+}
+
+impl Error for BrokenOff {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        Some(&Unacknowledged)
     }
 }
 
