@@ -221,7 +221,7 @@ pub struct Session {
     pub last_used_at: u64,
     /// How it signed in: `application`, `password`, `email`, `passkey`, or `provider:` or `own:` and an id.
     pub method: Option<String>,
-    /// The second factor that it used: `totp`, `recovery_code` or `passkey`.
+    /// The second factor that it used, while that exists: `totp`, `recovery_code` or `passkey`.
     pub second_factor: Option<String>,
     /// What the browser called itself then. It is the client's own text, so escape it.
     pub user_agent: Option<String>,

@@ -20,6 +20,8 @@ pub struct Discovery {
     /// Of any type, since it only trims a default.
     #[serde(default)]
     pub scopes_supported: serde_json::Value,
+    #[serde(default)]
+    pub claims_supported: serde_json::Value,
 }
 
 impl Discovery {

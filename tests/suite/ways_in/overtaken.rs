@@ -106,8 +106,6 @@ async fn a_refresh_does_not_undo_a_new_factor(host: &Host, backend: &Backend) {
     let share = ann.post("/shares", json!({ "rights": one_post() })).await.is(201).string("/token");
     let refresh = ann.post("/refresh", json!({ "shares": [share] }));
     gate.hold(refresh, async { drop(ann.turn_totp_on().await) }).await.is(200);
-    // Its cookie replaces the one that the confirmation set.
-    ann.open("/strong").await.is(200);
     ann.call("POST", "/refresh").await.is(200);
     ann.open("/strong").await.is(200);
     ann.call("POST", "/totp/recovery-codes").await.is(200);

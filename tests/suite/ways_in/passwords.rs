@@ -34,6 +34,8 @@ async fn a_password_is_chosen_by_whoever_has_the_mailbox(host: &Host, backend: &
     for dead in [&code, &older] {
         thief.set_password(dead, "another one").await.refused(401, "link_dead");
     }
+    thief.post("/challenge/complete", json!({ "code": for_sign_in })).await.is(401);
+    let for_sign_in = site.mailed_code("/challenge", "ann").await;
     let by_link = thief.post("/challenge/complete", json!({ "code": for_sign_in })).await;
     assert_eq!(by_link.is(200).string("/user/id"), id);
 

@@ -21,7 +21,7 @@ impl AuthClient {
         self.post("register", &Identifier { identifier: identifier.into() }).await
     }
 
-    /// See [`Accounts::login`](crate::Accounts::login).
+    /// See [`Accounts::login`](crate::Accounts::login). The session can replace every credential of the account.
     pub async fn login(&self, identifier: &str) -> Result<NewSession, AccountError> {
         self.post("login", &Identifier { identifier: identifier.into() }).await
     }

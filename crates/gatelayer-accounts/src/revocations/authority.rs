@@ -60,6 +60,9 @@ pub(crate) struct Ruling {
     /// The store does not have one of the token's shares.
     #[serde(default)]
     pub(crate) lacks_share: bool,
+    /// The session has used no second factor that still exists.
+    #[serde(default)]
+    pub(crate) lacks_factor: bool,
 }
 
 /// The last entry that was read of one log. Its time shows that the position was not used again.
@@ -188,17 +191,17 @@ impl Authority for Accounts {
             // First: a share that is revoked between the two would else be live, and not depended on.
             let shares = self.share_records(&question.shares).await?;
             let depends_on = self.dependencies(question, &shares).await?;
-            let (caller, reason, is_lasting) = match self.look_up(question, UnseenUsers::Fail).await
-            {
-                Ok(live) => (Some(live.caller), "", live.is_complete),
-                Err(AccountError::InvalidToken(reason)) => (None, reason, true),
+            let (live, reason) = match self.look_up(question, UnseenUsers::Fail).await {
+                Ok(live) => (Some(live), ""),
+                Err(AccountError::InvalidToken(reason)) => (None, reason),
                 Err(failure) => return Err(failure),
             };
             Ok(Ruling {
-                caller,
                 reason: reason.into(),
-                depends_on: is_lasting.then_some(depends_on),
+                depends_on: live.as_ref().is_none_or(|live| live.is_complete).then_some(depends_on),
                 lacks_share: shares.len() < question.shares.len(),
+                lacks_factor: live.as_ref().is_none_or(|live| live.lacks_factor),
+                caller: live.map(|live| live.caller),
             })
         })
         .await

@@ -105,9 +105,9 @@ impl WatchedToken {
         Self { guard: self.guard.with_token(|token| token.accept_cookie(name)), ..self }
     }
 
-    /// Waits until the caller's token has expired, is revoked, or has lost a right or its role. It
-    /// also ends when that cannot be known. End a WebSocket or an event stream with it, as in
-    /// `events.take_until(guard.until_invalid(&who))`; the client then reconnects with a new token.
+    /// Waits until the caller's token has expired, is revoked, or has lost a right, its role or its
+    /// second factor. It also ends when that cannot be known. End a WebSocket or an event stream with
+    /// it, as in `events.take_until(guard.until_invalid(&who))`; the client then reconnects with a new token.
     ///
     /// For an identity that came from no access token, it ends at once.
     pub fn until_invalid(
@@ -137,7 +137,8 @@ fn has_all_of(now: &Identity, before: &Identity) -> bool {
     let lost_nothing = rights_now.zip(rights_before).is_some_and(|(now, before)| {
         std::ptr::eq(now, before) || now.clone().merged(before) == *now
     });
-    lost_nothing && now.roles().eq(before.roles())
+    let has_factor = |who| Grant::of(who).is_some_and(|grant| grant.used_second_factor);
+    lost_nothing && has_factor(now) == has_factor(before) && now.roles().eq(before.roles())
 }
 
 impl Guard for WatchedToken {

@@ -22,12 +22,14 @@ const REASONS: [&str; 3] = ["session_ended", "user_disabled", "share_dead"];
 pub(super) struct Standing {
     pub(super) role: Option<String>,
     pub(super) rights: Arc<Rights>,
+    pub(super) lacks_factor: bool,
 }
 
 pub(super) struct Kept {
     pub(super) asked: Version,
     pub(super) depends_on: Option<Vec<(Subject, String)>>,
     until: Option<Instant>,
+    lacks_factor: bool,
     /// The role and the digest of the rights, which many tokens may have in common.
     finding: Result<(Option<String>, String), &'static str>,
 }
@@ -61,13 +63,13 @@ impl Rulings {
         ruling: Ruling,
         asked: Version,
     ) -> Stored<(Kept, Result<Standing, AccountError>)> {
-        let Ruling { caller, reason, depends_on, lacks_share } = ruling;
+        let Ruling { caller, reason, depends_on, lacks_share, lacks_factor } = ruling;
         let until = (caller.is_none() || lacks_share).then(|| Instant::now() + ABSENCE_HOLDS_FOR);
         let Some(caller) = caller else {
             let reason =
                 REASONS.into_iter().find(|known| *known == reason).unwrap_or("token_inactive");
             return Ok((
-                Kept { asked, depends_on, until, finding: Err(reason) },
+                Kept { asked, depends_on, until, lacks_factor, finding: Err(reason) },
                 Err(AccountError::InvalidToken(reason)),
             ));
         };
@@ -75,8 +77,8 @@ impl Rulings {
         let (reference, rights) = (reference_to(&json), Arc::new(caller.rights));
         self.rights.insert(reference.clone(), (rights.clone(), json.len()));
         Ok((
-            Kept { asked, depends_on, until, finding: Ok((role.clone(), reference)) },
-            Ok(Standing { role, rights }),
+            Kept { asked, depends_on, until, lacks_factor, finding: Ok((role.clone(), reference)) },
+            Ok(Standing { role, rights, lacks_factor }),
         ))
     }
 
@@ -86,9 +88,11 @@ impl Rulings {
             return None;
         }
         Some(match &kept.finding {
-            Ok((role, reference)) => {
-                Ok(Standing { role: role.clone(), rights: self.rights.get(reference)?.0 })
-            }
+            Ok((role, reference)) => Ok(Standing {
+                role: role.clone(),
+                rights: self.rights.get(reference)?.0,
+                lacks_factor: kept.lacks_factor,
+            }),
             Err(reason) => Err(AccountError::InvalidToken(reason)),
         })
     }

@@ -87,7 +87,7 @@ impl Watcher {
         true
     }
 
-    /// `who`, with the role and the rights that they have now.
+    /// `who`, with the role, the rights and the second factor that they have now.
     pub(crate) async fn update(self: &Arc<Self>, who: Identity) -> Result<Identity, AccountError> {
         let grant = Grant::of(&who).ok_or(AccountError::InvalidToken("token_malformed"))?;
         let standing = match self.judge(&who, grant) {
@@ -111,7 +111,8 @@ impl Watcher {
             return Ok(who);
         }
         let roles = standing.role.iter().map(|role| role.as_str().into()).collect();
-        Ok(Grant::set_rights(who, standing.rights).edit(|parts| parts.roles = roles))
+        let who = Grant::set_rights(who, standing.rights).edit(|parts| parts.roles = roles);
+        Ok(if standing.lacks_factor { Grant::without_factor(who) } else { who })
     }
 
     /// `None` if what is known is too old.
@@ -191,7 +192,9 @@ fn key_of(who: &Identity) -> [u8; 32] {
 
 impl Standing {
     fn is_that_of(&self, who: &Identity, grant: &Grant) -> bool {
-        grant.rights.as_ref() == Some(&self.rights) && who.roles().eq(self.role.as_deref())
+        grant.rights.as_ref() == Some(&self.rights)
+            && who.roles().eq(self.role.as_deref())
+            && !(grant.used_second_factor && self.lacks_factor)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gatelayer_core::{Refusal, Response};
-use http::StatusCode;
+use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use super::manual::{Needs, ends_in, gives};
@@ -15,7 +15,7 @@ use super::table::{Call, Route, routes};
 use super::{Answer, no_content, ok};
 use crate::sessions::Ending;
 use crate::tokens::{Live, only_valid};
-use crate::{Accounts, Rights, Session};
+use crate::{AccountError, Accounts, Rights, Session};
 
 pub(super) const ROUTES: &[Route<Accounts>] = routes! {
     POST "/refresh" => refresh, "Trades a refresh token and shares for an access token",
@@ -59,6 +59,10 @@ struct Member {
 }
 
 pub(crate) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
+    // First, or a slow body would carry a session past whatever ended it.
+    if call.request.method() == Method::POST {
+        call.request.body(call.limit).await?;
+    }
     let ask = |token: String| async move { Ok(accounts.live_caller(&token).await?) };
     only_valid(accounts.0.access_tokens.find_in(call.request)?, ask).await
 }
@@ -100,10 +104,16 @@ async fn list_shares(accounts: &Accounts, call: Call<'_>) -> Answer {
 }
 
 async fn create_share(accounts: &Accounts, call: Call<'_>) -> Answer {
-    let creator = member(accounts, call).await?.account_id;
+    let Member { account_id, session_id } = member(accounts, call).await?;
     let ShareRequest { rights, expires_in } = call.json().await?;
-    let share = accounts.create_share(&creator, &rights, expires_in.map(Duration::from_secs));
-    Ok(Response::json(StatusCode::CREATED, &share.await?))
+    let lifetime = expires_in.map(Duration::from_secs);
+    let share = accounts.create_share(&account_id, &rights, lifetime).await?;
+    // Whoever ends a thief's sessions and then revokes the shares must not miss this one.
+    if accounts.live_session(&account_id, &session_id).await?.is_none() {
+        drop(accounts.revoke_share(&account_id, &share.id).await);
+        return Err(AccountError::InvalidToken("session_ended").into());
+    }
+    Ok(Response::json(StatusCode::CREATED, &share))
 }
 
 async fn revoke_share(accounts: &Accounts, call: Call<'_>) -> Answer {

@@ -190,9 +190,10 @@ async fn count_if_anonymous(routes: &BrowserRoutes, request: &Request<'_>) -> Re
 async fn sign_in(routes: &BrowserRoutes, call: Call<'_>) -> Answer {
     let (accounts, request) = (&routes.accounts, call.request);
     let return_to = accounts.0.site.return_to_in(request);
+    let is_again = request.query_param("again")?.is_some();
     let may_renew = has_refresh_cookie(routes, request)
         && request.method() == Method::GET
-        && request.query_param("again")?.is_none()
+        && !is_again
         && !is_another_origins_script(request);
     if may_renew && !is_signed_in(routes, call).await? {
         if let Some(page) = detour(routes, request, "signin", &return_to, Need::Account) {
@@ -207,9 +208,10 @@ async fn sign_in(routes: &BrowserRoutes, call: Call<'_>) -> Answer {
     }
     #[cfg(feature = "signin")]
     if let Some(sign_in) = routes.sign_in.as_ref().filter(|it| it.has_ways()) {
-        return Ok(sign_in.show_ways(&return_to));
+        return Ok(sign_in.show_ways(&return_to, if is_again { "?again" } else { "" }));
     }
     let own_page = routes.sign_in_url().ok_or_else(not_found)?;
+    let own_page = if is_again { with_parameter(&own_page, "again", "") } else { own_page };
     Ok(Response::redirect(&accounts.0.site.link_with(&own_page, &return_to)))
 }
 

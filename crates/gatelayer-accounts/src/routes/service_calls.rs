@@ -23,7 +23,7 @@ use crate::{AccountError, Accounts};
 pub(super) const ROUTES: &[Route<Accounts>] = routes! {
     POST "/register" => register, "Makes an account, and starts a session",
         gives(201, new_session()).takes(identifier()).or(&[409]);
-    POST "/login" => login, "Starts a session, and asks for no proof",
+    POST "/login" => login, "Starts a session that can replace every credential, and asks for no proof",
         gives(200, new_session()).takes(identifier()).or(&[403, 404]);
     POST "/authenticate" => authenticate, "The caller of an access token or an API key",
         gives(200, authenticated()).takes(object([("access_token?", text()), ("api_key?", text())]));

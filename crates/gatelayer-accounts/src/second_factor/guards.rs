@@ -6,7 +6,8 @@ use gatelayer_core::{Clock, Demand, Guard, Outcome, Refusal, Request, Verdict};
 use http::HeaderValue;
 
 use crate::routes::navigation::SECOND_FACTOR_REQUIRED;
-use crate::time::millis;
+use crate::store::Millis;
+use crate::time::{FAR_AHEAD, millis};
 use crate::tokens::Grant;
 
 /// How old a sign-in may be, to add or remove a way in, a factor or a key.
@@ -14,7 +15,8 @@ pub(crate) const RECENT: Duration = Duration::from_secs(10 * 60);
 
 /// Requires that the caller signed in within the last 10 minutes. Put it after an access token's guard.
 ///
-/// - A refresh is no sign-in.
+/// - A refresh is no sign-in. One by a provider is as old as the provider's `auth_time` says.
+/// - It goes by the tokens of [`Accounts`](crate::Accounts) alone, and not by another issuer's claims.
 /// - Anyone else gets 401 `recent_signin_required`, an API key too. Send a browser to
 ///   `/api/auth/signin?again&return_to=…`.
 ///
@@ -39,6 +41,8 @@ pub fn recent_sign_in() -> RecentSignIn {
 /// Requires that the caller's session has used a second factor: a code, or a passkey that verified
 /// its user. Put it after an access token's guard.
 ///
+/// - The factor counts while it exists. Its removal shows when a revocation would, by the guard before.
+/// - It goes by the tokens of [`Accounts`](crate::Accounts) alone, and not by another issuer's `amr`.
 /// - Anyone else gets 401 `second_factor_required`: an account with no factor, an API key, and a
 ///   session that the service's `/login` started. Send a browser to `/api/auth/account`.
 ///
@@ -90,6 +94,12 @@ fn step_up(code: &'static str, detail: String) -> Refusal {
     Refusal::invalid(code).with_code(code).with_detail(detail).with_challenge(challenge)
 }
 
+/// A time that is far ahead came from a clock that was wrong, and says nothing.
+pub(crate) fn is_within(max_age: Duration, signed_in_at: Option<Millis>, now: Millis) -> bool {
+    let fitting = now.saturating_sub(millis(max_age))..=now.saturating_add(FAR_AHEAD);
+    signed_in_at.is_some_and(|at| fitting.contains(&at))
+}
+
 pub(crate) fn sign_in_too_old() -> Refusal {
     step_up("recent_signin_required", "this needs a recent sign-in".into())
 }
@@ -105,8 +115,9 @@ impl Guard for RecentSignIn {
 
     async fn check(&self, request: &Request<'_>) -> Verdict {
         let at = Grant::of(request.require_identity()?).and_then(|grant| grant.signed_in_at);
-        let oldest = millis(self.clock.unix_time().saturating_sub(self.max_age));
-        at.filter(|&at| at >= oldest).map(|_| Outcome::allow()).ok_or_else(sign_in_too_old)
+        is_within(self.max_age, at, millis(self.clock.unix_time()))
+            .then(Outcome::allow)
+            .ok_or_else(sign_in_too_old)
     }
 }
 

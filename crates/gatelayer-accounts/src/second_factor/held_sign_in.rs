@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::SecondFactorPrompt;
 use crate::ids::{digest, new_secret};
 use crate::setup::Reach;
-use crate::store::{Stored, to_json};
+use crate::store::{Millis, Stored, to_json};
 use crate::time::millis;
 use crate::{Accounts, Browser};
 
@@ -23,6 +23,12 @@ pub(crate) struct HeldSignIn {
     pub(crate) password_stamp: String,
     pub(crate) tokens_in_body: bool,
     pub(crate) return_to: String,
+    /// When a provider last saw the user.
+    #[serde(default)]
+    pub(crate) proved_at: Option<Millis>,
+    /// The mark of a passkey that verified its user, and is trusted to once the code is given too.
+    #[serde(default)]
+    pub(crate) passkey_to_trust: Option<String>,
 }
 
 impl HeldSignIn {

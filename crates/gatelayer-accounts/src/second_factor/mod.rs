@@ -3,8 +3,9 @@
 mod guards;
 mod held_sign_in;
 mod prompt;
+mod standing;
 
-pub(crate) use guards::{RECENT, sign_in_too_old};
+pub(crate) use guards::{RECENT, is_within, sign_in_too_old};
 pub use guards::{RecentSignIn, UsedSecondFactor, recent_sign_in, used_second_factor};
 pub(crate) use held_sign_in::{HELD_COOKIE, HeldSignIn};
 pub use prompt::SecondFactorPrompt;
@@ -21,11 +22,13 @@ impl Accounts {
     }
 
     /// Turns an account's second factor off, and voids its recovery codes. It asks for no proof.
+    /// Sessions that used it go on, and no longer count as having used a second factor.
     ///
     /// # Errors
-    /// [`AccountError::NotFound`] if it has none.
+    /// [`AccountError::NotFound`] if it has none that is on.
     pub async fn remove_second_factor(&self, account_id: &str) -> Result<(), AccountError> {
-        let removed = could_exist(account_id) && self.0.directory.remove_factor(account_id).await?;
+        let removed = could_exist(account_id)
+            && self.0.directory.remove_factor(account_id, self.now()).await?;
         removed
             .then(|| audit!("second_factor_removed", account = account_id))
             .ok_or(AccountError::NotFound)

@@ -17,12 +17,13 @@ impl Accounts {
         };
         records.retain(|record| self.is_live(record));
         records.sort_by(|a, b| (a.created_at, &a.id).cmp(&(b.created_at, &b.id)));
+        let factors = self.factors_for(&records).await?;
         let session = |record: SessionRecord| Session {
+            second_factor: factors.used_by(&record.sign_in).map(Into::into),
             id: record.id,
             created_at: seconds(record.created_at),
             last_used_at: seconds(record.rotated_at),
             method: record.sign_in.method,
-            second_factor: record.sign_in.second_factor,
             user_agent: record.sign_in.user_agent,
             address: record.sign_in.address,
         };

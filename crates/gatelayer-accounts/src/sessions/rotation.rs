@@ -10,7 +10,7 @@ use crate::audit::audit;
 use crate::error::invalid_token;
 use crate::shares::ActiveShare;
 use crate::store::{Millis, SessionRecord};
-use crate::time::{millis, seconds};
+use crate::time::{FAR_AHEAD, millis, seconds};
 use crate::tokens::TokenRoom;
 use crate::{Account, AccountError, Accounts, Refreshed};
 
@@ -172,13 +172,9 @@ impl Accounts {
 
     /// Whether the token was spent, and its grace is over.
     fn is_reused(&self, claims: &RefreshClaims, session: &SessionRecord, at: Millis) -> bool {
-        let Ok(rotations_since) = usize::try_from(session.generation - claims.generation - 1)
-        else {
-            // The session's newest token. It may be newer than the store knows, if that lost writes.
-            return false;
-        };
-        let spent = session.spent_at.iter().rev().nth(rotations_since);
-        spent.is_none_or(|spent| at - spent >= millis(self.0.settings.refresh_grace))
+        // The session's newest token may be newer than the store knows, if that lost writes.
+        let is_over = |spent| at - spent >= millis(self.0.settings.refresh_grace);
+        claims.generation < session.generation && spent_at(claims, session).is_none_or(is_over)
     }
 
     async fn unless_reused(
@@ -187,6 +183,11 @@ impl Accounts {
         session: SessionRecord,
         at: Millis,
     ) -> Result<SessionRecord, AccountError> {
+        // No grace could be told from a time like that, and no theft either.
+        let is_far_ahead = |spent: Millis| spent > at + FAR_AHEAD;
+        if spent_at(claims, &session).is_some_and(is_far_ahead) {
+            return Err(AccountError::InvalidToken("refresh_token_spent"));
+        }
         if !self.is_reused(claims, &session, at) {
             return Ok(session);
         }
@@ -216,6 +217,12 @@ impl Accounts {
         };
         self.0.keys.refresh.sign(REFRESH_TYPE, &claims)
     }
+}
+
+/// `None` also for a token that was spent so long ago that the time is not kept.
+fn spent_at(claims: &RefreshClaims, session: &SessionRecord) -> Option<Millis> {
+    let rotations_since = usize::try_from(session.generation - claims.generation - 1).ok()?;
+    session.spent_at.iter().rev().nth(rotations_since).copied()
 }
 
 fn warn_if_behind(claims: &RefreshClaims, session: &SessionRecord) {

@@ -43,8 +43,11 @@ impl Arrival {
         &self.method
     }
 
-    /// The address, in lower case, if they came by a link in a mail or by its password. An address in a provider's
-    /// [`profile`](Self::profile) is only as good as that provider's check of it.
+    /// The address, in lower case, if they came by a link in a mail or by its password.
+    ///
+    /// **Only the method `email` proves the mailbox now.** With a password, the address is as good as
+    /// its source, which may be an import by [`email_account`](crate::Accounts::email_account). One in a
+    /// provider's [`profile`](Self::profile) is only as good as that provider's check of it.
     pub fn email(&self) -> Option<&str> {
         match &self.proof {
             Proved::Mailbox(address) => Some(address),

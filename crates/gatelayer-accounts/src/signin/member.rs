@@ -8,9 +8,8 @@ use crate::routes::browser_calls::{account_required, caller};
 use crate::routes::navigation::{RENEWAL_DUE, is_navigation, repeat_at, see_other, with_parameter};
 use crate::routes::table::Call;
 use crate::routes::{Answer, no_content};
-use crate::second_factor::{RECENT, sign_in_too_old};
+use crate::second_factor::{RECENT, is_within, sign_in_too_old};
 use crate::store::SessionRecord;
-use crate::time::millis;
 use crate::{Account, AccountError};
 
 /// An account, and its session as the store has it now.
@@ -22,10 +21,6 @@ pub(super) struct Member {
 impl Routes {
     pub(super) async fn member(&self, call: Call<'_>) -> Result<Member, Refusal> {
         self.count_call(call.request)?;
-        // First, or a slow body would carry a session past the reset that ended it.
-        if call.request.method() == Method::POST {
-            call.request.body(call.limit).await?;
-        }
         let live = match caller(&self.accounts, call).await {
             Err(refusal) if refusal.kind().is_unauthenticated() => {
                 return Err(self.renewed_or(refusal, call.request));
@@ -46,17 +41,8 @@ impl Routes {
     }
 
     pub(super) async fn is_recent(&self, Member { session, .. }: &Member) -> Result<bool, Refusal> {
-        let oldest = self.accounts.now() - millis(RECENT);
-        Ok(session.sign_in.at.is_some_and(|at| at >= oldest)
-            && !self.owes_a_factor(session).await?)
-    }
-
-    /// Whether it is from before the present factor was turned on. It may be the reason for that, so it
-    /// must not turn it off again, nor add a way round it.
-    pub(super) async fn owes_a_factor(&self, session: &SessionRecord) -> Result<bool, Refusal> {
-        let factor = self.accounts.confirmed_factor(&session.account_id).await?;
-        let is_older = session.sign_in.second_factor_at < factor.and_then(|it| it.confirmed_at);
-        Ok(is_older && !session.sign_in.is_vouched_for)
+        Ok(is_within(RECENT, session.sign_in.at, self.accounts.now())
+            && !self.accounts.owes_a_factor(session).await?)
     }
 
     /// The reply to a change that has nothing to show.

@@ -76,6 +76,15 @@ impl Routes {
                 "passwords need a mailer, whose `has_words_for` is true of `MailPurpose::SetPassword`",
             ));
         }
+        if self.passwords.is_some() && self.accounts.0.settings.passwords.is_some() {
+            tracing::warn!(
+                target: "gatelayer",
+                reason = "two_kinds_of_password",
+                remedy = "use one of the two, or give each user's account its address with `add_address`",
+                "`passwords` neither checks nor resets the passwords of `password_users`; one of them who \
+                 asks for a reset is refused if their name is that address, and else gets a second account"
+            );
+        }
         #[cfg(feature = "user-keys")]
         if ways.offers_keys {
             drop(self.accounts.user_key()?);
@@ -163,12 +172,13 @@ impl Routes {
         self.ways.site_name.as_ref().unwrap_or(&self.accounts.0.site.host).clone()
     }
 
-    pub(crate) fn show_ways(&self, return_to: &str) -> Response {
+    /// `query` is passed on to the providers.
+    pub(crate) fn show_ways(&self, return_to: &str, query: &str) -> Response {
         let link =
             |route: &str| self.accounts.0.site.link_with(&self.public_path(route), return_to);
         let mut ways = SignInPage::new(return_to).with_site(self.site_name());
         for (id, label, route) in self.providers() {
-            ways = ways.with_provider(label, link(&format!("{route}/{id}")));
+            ways = ways.with_provider(label, link(&format!("{route}/{id}{query}")));
         }
         if self.ways.offers_mailed_links() {
             ways = ways.with_email_action(self.public_path("challenge"));

@@ -5,6 +5,7 @@ use gatelayer_core::opaque_debug;
 
 use super::{Millis, Stored};
 use crate::Login;
+use crate::ids::digest;
 
 #[derive(Clone)]
 pub struct PasswordRecord {
@@ -30,6 +31,13 @@ pub struct FactorRecord {
     pub recovery_codes_left: i64,
 }
 
+impl FactorRecord {
+    /// Tells it from any earlier or later one of the account.
+    pub fn mark(&self) -> String {
+        digest::<16>(&self.secret.text)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct PasskeyRecord {
     pub id: String,
@@ -40,6 +48,13 @@ pub struct PasskeyRecord {
     pub sign_count: i64,
     pub created_at: Millis,
     pub last_used_at: Option<Millis>,
+}
+
+impl PasskeyRecord {
+    /// Tells it from any other, also from a later one with the same id.
+    pub fn mark(&self) -> String {
+        digest::<16>(&format!("{}:{}", self.id, self.created_at))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -84,7 +99,7 @@ pub trait PasswordStore {
         &self,
         account_id: &str,
         password: &PasswordRecord,
-        only_over: Option<&str>,
+        only_over: &str,
     ) -> Stored<bool>;
 }
 
@@ -108,8 +123,8 @@ pub trait FactorStore {
     async fn spend_recovery_code(&self, account_id: &str, digest: &str) -> Stored<bool>;
     /// False if no factor is confirmed.
     async fn replace_recovery_codes(&self, account_id: &str, digests: &[String]) -> Stored<bool>;
-    /// With its recovery codes. False if there was none.
-    async fn remove_factor(&self, account_id: &str) -> Stored<bool>;
+    /// With its recovery codes. False if none was confirmed. It logs the account's tokens.
+    async fn remove_factor(&self, account_id: &str, now: Millis) -> Stored<bool>;
 }
 
 #[async_trait]
@@ -120,7 +135,10 @@ pub trait PasskeyStore {
     async fn passkeys_of(&self, account_id: &str) -> Stored<Vec<PasskeyRecord>>;
     /// False unless the count rises, or stays at zero.
     async fn use_passkey(&self, id: &str, sign_count: i64, now: Millis) -> Stored<bool>;
-    async fn delete_passkey(&self, account_id: &str, id: &str) -> Stored<bool>;
+    /// False unless its `credential` was that of `passkey`.
+    async fn replace_credential(&self, passkey: &PasskeyRecord, credential: &str) -> Stored<bool>;
+    /// It logs the account's tokens.
+    async fn delete_passkey(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool>;
 }
 
 #[async_trait]

@@ -34,7 +34,14 @@ pub struct SignInRecord {
     pub second_factor: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub second_factor_at: Option<Millis>,
-    /// The application's back end started it, and no second factor is asked of it.
+    /// The [mark](super::FactorRecord::mark) of the account's TOTP when the session last used a second
+    /// factor or was vouched for, or else empty. Format 2 began without this and the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totp_id: Option<String>,
+    /// The [mark](super::PasskeyRecord::mark) of the passkey that stood in for the second factor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub passkey_id: Option<String>,
+    /// The application's back end started it, and no second factor was asked of it.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_vouched_for: bool,
     pub user_agent: Option<String>,
@@ -52,10 +59,13 @@ pub trait SessionStore: RevocationLog {
     /// Ends those that were refreshed longest ago, so that the account has at most `most`.
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()>;
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>>;
-    /// Stores `next` only if the session is there, at the generation `from`.
+    /// Stores `next` only if the session is there, at the generation `from`. This and the next leave
+    /// its `sign_in` as it is, which may have changed since it was read.
     async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool>;
     /// Puts `before` back if the session is `after`. It waits for an advance that is under way.
     async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()>;
+    /// False if the session is not there.
+    async fn set_sign_in(&self, id: &str, sign_in: &SignInRecord) -> Stored<bool>;
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>>;
     async fn delete_session(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool>;
     /// It also logs the account's [tokens](super::Subject::Tokens), for sessions that the store has lost.

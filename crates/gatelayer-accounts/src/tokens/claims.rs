@@ -123,6 +123,22 @@ impl Grant {
         }
         identity.edit(|parts| grant.attach(parts))
     }
+
+    /// Also takes `amr` out of the claims, which a handler may read.
+    pub(crate) fn without_factor(identity: Identity) -> Identity {
+        let Some(grant) = Self::of(&identity).filter(|grant| grant.used_second_factor) else {
+            return identity;
+        };
+        let grant = Self { used_second_factor: false, ..grant.clone() };
+        let claims = identity.claims::<serde_json::Map<_, _>>().ok().map(|mut claims| {
+            claims.remove("amr");
+            serde_json::Value::Object(claims).to_string()
+        });
+        identity.edit(|parts| {
+            parts.claims = claims;
+            grant.attach(parts);
+        })
+    }
 }
 
 /// Has `token` accept access tokens alone, and read their rights.

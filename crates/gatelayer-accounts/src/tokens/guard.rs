@@ -107,7 +107,9 @@ impl AccessToken {
     ) -> Result<Identity, Refusal> {
         match (&self.source, Grant::of(&identity).and_then(|grant| grant.rights_ref.as_ref())) {
             (Source::Store(accounts), _) => {
-                Ok(accounts.check_live(&identity).await?.caller.onto(identity))
+                let live = accounts.check_live(&identity).await?;
+                let identity = live.caller.onto(identity);
+                Ok(if live.lacks_factor { Grant::without_factor(identity) } else { identity })
             }
             (Source::Watched(watcher), _) => Ok(watcher.update(identity).await?),
             (_, None) => Ok(identity),

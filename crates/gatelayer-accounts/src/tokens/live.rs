@@ -16,6 +16,8 @@ use crate::{Account, AccountError, Accounts, Caller, Rights};
 pub(crate) struct Live {
     pub(crate) caller: Caller,
     pub(crate) session_id: Option<String>,
+    /// The session has used no second factor that still exists.
+    pub(crate) lacks_factor: bool,
     /// False if a share was left out because it could not be evaluated.
     pub(crate) is_complete: bool,
 }
@@ -44,10 +46,11 @@ impl Accounts {
         question: &Question,
         creators: UnseenUsers,
     ) -> Result<Live, AccountError> {
-        let mut account = None;
+        let (mut account, mut lacks_factor) = (None, false);
         if let Some(session_id) = &question.session {
             let session = self.live_session(&question.account, session_id).await?;
-            session.ok_or(AccountError::InvalidToken("session_ended"))?;
+            let session = session.ok_or(AccountError::InvalidToken("session_ended"))?;
+            lacks_factor = !self.has_used_factor(&session).await?;
             let enabled = self.account_if_enabled(&question.account, UnseenUsers::Pass).await?;
             account = Some(enabled.ok_or(AccountError::InvalidToken("user_disabled"))?);
         }
@@ -59,6 +62,7 @@ impl Accounts {
         Ok(Live {
             caller: self.caller(account, &shares).await?,
             session_id: question.session.clone(),
+            lacks_factor,
             is_complete: failure.is_none(),
         })
     }

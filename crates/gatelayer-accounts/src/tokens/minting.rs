@@ -41,10 +41,18 @@ impl Accounts {
         // A session that merely runs out is not logged.
         let basis = Some(Basis::claim(account.as_ref(), &role)?)
             .filter(|_| settings.access_lifetime <= settings.refresh_lifetime);
+        let used_factor = match session {
+            Some(session) => self.has_used_factor(session).await?,
+            None => false,
+        };
+        let amr = Vec::from_iter(used_factor.then(|| SEVERAL_FACTORS.into()));
         loop {
             let caller = Caller::of(account.clone(), role.clone(), shares);
-            let mut claims =
-                AccessClaims { basis: basis.clone(), ..self.claims_for(&caller, session, shares)? };
+            let mut claims = AccessClaims {
+                basis: basis.clone(),
+                amr: amr.clone(),
+                ..self.claims_for(&caller, session, shares)?
+            };
             let rights = to_json(&caller.rights)?;
             let access_token = self.sign_within(room, &mut claims, &caller, &rights)?;
             if access_token.len() > room && shares.len() > fewest {
@@ -69,7 +77,6 @@ impl Accounts {
     ) -> Stored<AccessClaims> {
         let (now, settings) = (seconds(self.now()), &self.0.settings);
         let share_ends = shares.iter().map(|share| seconds(share.expires_at + 999));
-        let factor = session.and_then(|session| session.sign_in.second_factor.as_ref());
         Ok(AccessClaims {
             iss: self.issuer().into(),
             aud: settings.audience.clone(),
@@ -78,7 +85,6 @@ impl Accounts {
             sub: caller.account.as_ref().map(|account| account.id.clone()),
             sid: session.map(|session| session.id.clone()),
             auth_time: session.and_then(|session| session.sign_in.at).map(seconds),
-            amr: Vec::from_iter(factor.map(|_| SEVERAL_FACTORS.into())),
             iat: now,
             exp: share_ends.fold(now + settings.access_lifetime.as_secs(), u64::min),
             roles: caller.account.iter().map(|account| account.role.clone()).collect(),

@@ -1,9 +1,10 @@
 //! Making, finding, changing and deleting accounts.
 
 use gatelayer_core::StoreError;
+use gatelayer_support::tasks::detached;
 
 use super::LoginKind;
-use crate::audit::audit;
+use crate::audit::{audit, audited_as, client};
 use crate::ids::could_exist;
 use crate::paging::{PAGE_QUERY, cut_page, start_after};
 use crate::sessions::Ending;
@@ -23,6 +24,9 @@ impl Accounts {
 
     /// Starts a session for a [registered](Self::register) identifier. It asks for no proof: the
     /// application has made sure who this is, and no second factor is asked for.
+    ///
+    /// For ten minutes, **whoever holds its tokens can replace every credential of the account**: the
+    /// password, the second factor, passkeys and logins. Give them to nobody but the account's owner.
     ///
     /// # Errors
     /// [`AccountError::NotFound`] or [`AccountError::Disabled`].
@@ -90,14 +94,19 @@ impl Accounts {
     pub async fn delete_account(&self, id: &str) -> Result<(), AccountError> {
         // Sessions may be in another store. They go first, while a retry can still find the account.
         self.end_sessions(id).await?;
-        if !self.0.directory.delete_account(id, self.now()).await? {
-            return Err(AccountError::NotFound);
-        }
-        audit!("account_deleted", account = id);
-        if !self.0.sessions.sessions_of(id).await?.is_empty() {
-            self.end(Ending::OfAccount { account_id: id.into(), except: None }).await?;
-        }
-        Ok(())
+        let (accounts, id) = (self.clone(), id.to_owned());
+        // Once the account is gone, no retry could end a session that has started meanwhile.
+        detached(audited_as(client(), async move {
+            if !accounts.0.directory.delete_account(&id, accounts.now()).await? {
+                return Err(AccountError::NotFound);
+            }
+            audit!("account_deleted", account = id);
+            if !accounts.0.sessions.sessions_of(&id).await?.is_empty() {
+                accounts.end(Ending::OfAccount { account_id: id, except: None }).await?;
+            }
+            Ok(())
+        }))
+        .await
     }
 
     /// Revokes every API key of an account. Signing it out leaves them, so do both after a theft.

@@ -110,6 +110,12 @@ impl Accounts {
         Ok(user.is_some_and(|user| !user.is_disabled() && is_same(&user)))
     }
 
+    #[cfg(feature = "signin")]
+    pub(crate) async fn is_password_user(&self, name: &str) -> Result<bool, StoreError> {
+        Ok(self.0.settings.passwords.is_some()
+            && self.password_user(Lookup::new(name)).await?.is_some())
+    }
+
     async fn password_user(&self, lookup: Lookup<'_>) -> Result<Option<User>, StoreError> {
         let users = self.0.settings.passwords.as_ref().and_then(|passwords| passwords.users());
         let users = users.ok_or_else(|| {

@@ -4,11 +4,13 @@
 //! A record is `2` and then JSON. Format 1 had the JSON alone, and its scripts fail on anything else,
 //! so a process that still runs them cannot end such a session unlogged. An old record gets the mark
 //! when it is first read, which is before a token that relies on the log is made for it.
+//!
+//! The field `sign_in`, if it is there, overrides that part of the record. A rotation does not write it.
 
 use std::num::NonZeroU32;
 
 use async_trait::async_trait;
-use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, Stored};
+use gatelayer_accounts::store::{Millis, SessionRecord, SessionStore, SignInRecord, Stored};
 use gatelayer_core::{SetupError, StoreError};
 use redis::{FromRedisValue, ScriptInvocation};
 
@@ -17,8 +19,16 @@ use super::room::with_room;
 use super::{Valkey, script};
 use crate::GIVE_UP_AFTER;
 
-fn parse(record: &str) -> Stored<SessionRecord> {
-    serde_json::from_str(record.strip_prefix('2').unwrap_or(record)).map_err(StoreError::new)
+/// The fields `record` and `sign_in`.
+type Fields = (String, Option<String>);
+
+fn parse((record, sign_in): Fields) -> Stored<SessionRecord> {
+    let record = record.strip_prefix('2').unwrap_or(&record);
+    let mut session: SessionRecord = serde_json::from_str(record).map_err(StoreError::new)?;
+    if let Some(sign_in) = sign_in {
+        session.sign_in = serde_json::from_str(&sign_in).map_err(StoreError::new)?;
+    }
+    Ok(session)
 }
 
 fn to_text(session: &SessionRecord) -> Stored<String> {
@@ -104,11 +114,10 @@ impl SessionStore for Valkey {
              local account = cjson.decode(record:match('{.*')).account_id
              if not redis.pcall('ZSCORE', ARGV[1] .. account, ARGV[2]) then return false end
              if record:sub(1, 1) == '{' then redis.call('HSET', KEYS[1], 'record', '2' .. record) end
-             return record"
+             return {record, redis.call('HGET', KEYS[1], 'sign_in')}"
         );
         script.key(Self::key("session", id)).arg(Self::key("sessions", "")).arg(id);
-        let record: Option<String> = self.run(&script).await?;
-        record.as_deref().map(parse).transpose()
+        self.run::<Option<Fields>>(&script).await?.map(parse).transpose()
     }
 
     async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
@@ -119,18 +128,29 @@ impl SessionStore for Valkey {
         self.write_session(before, Expected::Record(after)).await.map(drop)
     }
 
+    async fn set_sign_in(&self, id: &str, sign_in: &SignInRecord) -> Stored<bool> {
+        let mut script = script!(
+            "if not redis.call('HGET', KEYS[1], 'record') then return 0 end
+             redis.call('HSET', KEYS[1], 'sign_in', ARGV[1])
+             return 1"
+        );
+        let sign_in = serde_json::to_string(sign_in).map_err(StoreError::new)?;
+        self.run(script.key(Self::key("session", id)).arg(sign_in)).await
+    }
+
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>> {
         let mut script = script!(
             "local records = {}
              for _, id in ipairs(redis.call('ZRANGE', KEYS[1], 0, -1)) do
-                 records[#records + 1] = redis.call('HGET', ARGV[1] .. id, 'record') or nil
+                 local fields = redis.call('HMGET', ARGV[1] .. id, 'record', 'sign_in')
+                 if fields[1] then records[#records + 1] = fields end
              end
              return records"
         );
-        let records: Vec<String> = self
+        let records: Vec<Fields> = self
             .run(script.key(Self::key("sessions", account_id)).arg(Self::key("session", "")))
             .await?;
-        records.iter().map(|record| parse(record)).collect()
+        records.into_iter().map(parse).collect()
     }
 
     async fn delete_session(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool> {

@@ -25,6 +25,11 @@ pub(in crate::signin) const ROUTES: &[Route<Routes>] = routes! {
         gives(200, signed_in()).takes(object([("code", text())])).or(&[303, 403, 429]).needs(Needs::Proof("a link's code"));
 };
 
+const PASSWORD_USER: AccountError = AccountError::Conflict(
+    "password_user_exists",
+    "that address already has a login at this site, whose password cannot be reset here",
+);
+
 #[derive(Deserialize)]
 pub(in crate::signin) struct PostedCode {
     pub(in crate::signin) code: String,
@@ -48,9 +53,10 @@ async fn confirm(routes: &Routes, call: Call<'_>) -> Answer {
     let (PostedCode { code }, sender) = (call.fields("`code`").await?, call.sender().await?);
     let (link, taken) = routes.take_link(MailPurpose::SignIn, &code).await?;
     let sign_in = async {
-        let account = routes.admit_mailbox(&recipient(&link.email)?, Way::Email).await?;
+        let way = Way::Email { stamp: &link.password_stamp };
+        let account = routes.admit_mailbox(&link, way).await?;
         let onwards = Onwards { sender, return_to: &link.return_to };
-        routes.let_in(call.request, account, Way::Email, onwards).await
+        routes.let_in(call.request, account, way, onwards).await
     };
     taken.settle(sign_in.await).await
 }
@@ -116,13 +122,29 @@ impl Routes {
     /// The account of a mailbox that was just proved. It is made if there is none.
     pub(in crate::signin) async fn admit_mailbox(
         &self,
-        recipient: &Recipient,
+        link: &Link,
         way: Way<'_>,
     ) -> Result<Account, Refusal> {
+        let recipient = &recipient(&link.email)?;
         let proof = Proved::Mailbox(recipient.address.to_string());
         match self.accounts.account_of_mailbox(recipient).await? {
             Some(account) => self.admit_known(account, way, proof).await,
+            None if self.names_a_password_user(link).await? => Err(PASSWORD_USER.into()),
             None => self.admit_new(recipient.login()?, None, way, proof).await,
         }
+    }
+
+    /// Where the page has a form for passwords, such a user would take it for theirs, and by a reset
+    /// end up in a second, empty account. Nothing says that the mailbox is theirs, so it is not joined.
+    async fn names_a_password_user(&self, link: &Link) -> Result<bool, Refusal> {
+        if self.passwords.is_some() {
+            for name in recipient(&link.email)?.spellings().into_iter().chain(link.as_typed.clone())
+            {
+                if self.accounts.is_password_user(&name).await? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 }

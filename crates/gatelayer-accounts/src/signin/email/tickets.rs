@@ -15,8 +15,9 @@ use crate::Accounts;
 use crate::error::named_refusal;
 use crate::ids::{digest, new_secret};
 use crate::routes::Answer;
+use crate::sessions::stamp_of;
 use crate::signin::{LIFETIME, Routes};
-use crate::store::{Millis, from_json, to_json};
+use crate::store::{Millis, PasswordRecord, from_json, to_json};
 
 /// So that a retry finds the link again, without a stalled store holding the 503 up.
 const PUT_BACK_WAIT: Duration = Duration::from_millis(500);
@@ -32,15 +33,32 @@ pub(in crate::signin) struct LinkRequest {
 }
 
 /// What is stored until the link is used.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(in crate::signin) struct Link {
     pub(in crate::signin) email: String,
+    /// With its capitals, which a user store may tell apart.
+    #[serde(default)]
+    pub(super) as_typed: Option<String>,
     #[serde(default)]
     pub(in crate::signin) return_to: String,
     #[serde(default)]
     pub(in crate::signin) sent_at: Millis,
     /// The account that asked for it, if one did.
     pub(in crate::signin) asked_by: Option<String>,
+    /// When its account's password had last been reset, or zero. Format 2 began without this.
+    #[serde(default)]
+    last_reset: Option<Millis>,
+    /// Of its account's password, when the link was last found alive.
+    #[serde(skip)]
+    pub(in crate::signin) password_stamp: String,
+}
+
+impl Link {
+    /// A reset voids every earlier link. This compares no two clocks, but for a link of format 2.
+    pub(in crate::signin) fn outlives(&self, password: Option<&PasswordRecord>) -> bool {
+        let reset_at = password.map_or(0, |password| password.reset_at);
+        self.last_reset.map_or(reset_at <= self.sent_at, |known| known == reset_at)
+    }
 }
 
 impl MailPurpose {
@@ -73,7 +91,7 @@ pub(in crate::signin) fn recipient(email: &str) -> Result<Recipient, Refusal> {
 }
 
 impl Routes {
-    /// No account is looked up here, so the answer cannot tell whether there is one.
+    /// The answer does not tell whether the address has an account.
     pub(in crate::signin) async fn mail_link(
         &self,
         request: &Request<'_>,
@@ -84,7 +102,16 @@ impl Routes {
         let (Recipient { typed, address: to }, site) =
             (recipient(&asked.email)?, &self.accounts.0.site);
         let return_to = site.return_to(Some(&asked.return_to));
-        let link = Link { email: typed, return_to, sent_at: self.accounts.now(), asked_by };
+        let password = self.password_behind(&typed, asked_by.as_deref()).await?;
+        let link = Link {
+            as_typed: Some(asked.email.trim().into()).filter(|it| *it != typed),
+            email: typed,
+            return_to,
+            sent_at: self.accounts.now(),
+            asked_by,
+            last_reset: Some(password.map_or(0, |password| password.reset_at)),
+            password_stamp: String::new(),
+        };
         let code = new_secret()?;
         let mut tickets =
             vec![Ticket { key: purpose.key_of(&code), value: to_json(&link)?, lifetime: LIFETIME }];
@@ -113,7 +140,25 @@ impl Routes {
         code: &str,
     ) -> Result<Link, Refusal> {
         let stored = self.accounts.0.sessions.peek_once(&purpose.key_of(code)).await?;
-        Ok(from_json(&self.if_alive(stored).ok_or_else(dead_link)?.0)?)
+        let link: Link = from_json(&self.if_alive(stored).ok_or_else(dead_link)?.0)?;
+        let password = self.password_behind(&link.email, link.asked_by.as_deref()).await?;
+        if !link.outlives(password.as_ref()) {
+            return Err(dead_link());
+        }
+        let password_stamp = password.map(|password| stamp_of(&password.hash)).unwrap_or_default();
+        Ok(Link { password_stamp, ..link })
+    }
+
+    /// That of the account which a link would sign in to or change.
+    async fn password_behind(
+        &self,
+        email: &str,
+        asked_by: Option<&str>,
+    ) -> Result<Option<PasswordRecord>, Refusal> {
+        let owner = self.accounts.account_of_mailbox(&recipient(email)?).await?;
+        // Asked for an unknown address too, which so takes as long.
+        let id = asked_by.or(owner.as_ref().map(|owner| &*owner.id)).unwrap_or_default();
+        Ok(self.accounts.0.directory.password(id).await?)
     }
 
     pub(in crate::signin) async fn take_link(
@@ -121,10 +166,9 @@ impl Routes {
         purpose: MailPurpose,
         code: &str,
     ) -> Result<(Link, TakenLink<'_>), Refusal> {
-        let key = purpose.key_of(code);
+        let (key, link) = (purpose.key_of(code), self.peek_link(purpose, code).await?);
         let taken = self.accounts.0.sessions.take_once(&key).await?;
         let (stored, expires_at) = self.if_alive(taken).ok_or_else(dead_link)?;
-        let link = from_json(&stored)?;
         Ok((link, TakenLink { accounts: &self.accounts, ticket: Some((key, stored, expires_at)) }))
     }
 
@@ -170,6 +214,6 @@ pub(in crate::signin) fn dead_link() -> Refusal {
     named_refusal(
         StatusCode::UNAUTHORIZED,
         "link_dead",
-        "the link is wrong, used or older than 10 minutes",
+        "the link is wrong, used, older than 10 minutes, or from before a reset of the password",
     )
 }

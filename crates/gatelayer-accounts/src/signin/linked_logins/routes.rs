@@ -12,6 +12,7 @@ use crate::routes::schemas::{list, login, object, text};
 use crate::routes::table::{Call, Route, routes};
 use crate::routes::{Answer, ok};
 use crate::second_factor::sign_in_too_old;
+use crate::signin::providers::Visit;
 use crate::signin::{Link, LinkRequest, MailPurpose, Member, PostedCode, Routes, Sender};
 
 const PURPOSE: MailPurpose = MailPurpose::AddAddress;
@@ -38,7 +39,7 @@ async fn list_own(routes: &Routes, call: Call<'_>) -> Answer {
 async fn link(routes: &Routes, call: Call<'_>) -> Answer {
     let (Member { account, session }, request) = (routes.recent_member(call).await?, call.request);
     if let Ok(connection) = routes.connection(call.parameter) {
-        let (url, jar) = routes.start(connection, request, Some(&session)).await?;
+        let (url, jar) = routes.start(connection, request, Visit::Link(&session)).await?;
         return Ok(jar.onto(match call.sender().await? {
             Sender::Script => ok(&json!({ "url": url })),
             Sender::Form => see_other(&url),
@@ -71,7 +72,7 @@ async fn show_confirm(routes: &Routes, call: Call<'_>) -> Answer {
 
 async fn confirm(routes: &Routes, call: Call<'_>) -> Answer {
     let member = routes.member(call).await?;
-    if routes.owes_a_factor(&member.session).await? {
+    if routes.accounts.owes_a_factor(&member.session).await? {
         return Err(sign_in_too_old());
     }
     let PostedCode { code } = call.fields("`code`").await?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use gatelayer_core::Refusal;
 use gatelayer_support::posted::read_field;
 use http::StatusCode;
-use passki::{ClientData, Passki};
+use passki::{ClientData, Passki, PasskiError, UserVerificationRequirement};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -44,6 +44,26 @@ impl Ceremony<'_> {
         let detail = "the passkey is unknown here, or its answer is wrong, used or too late";
         let cause: String = cause.to_string().escape_debug().take(200).collect();
         named_refusal(status, "passkey_refused", detail).with_cause(cause)
+    }
+}
+
+/// What an authenticator says of its user.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum User {
+    Present,
+    /// By a PIN or a fingerprint.
+    Verified,
+}
+
+/// The verifier does not say whether the user was verified, but it can insist on that.
+pub(super) fn with_user<T>(
+    mut verify: impl FnMut(UserVerificationRequirement) -> Result<T, PasskiError>,
+) -> Result<(T, User), PasskiError> {
+    match verify(UserVerificationRequirement::Required) {
+        Err(PasskiError::UserVerificationRequired) => {
+            Ok((verify(UserVerificationRequirement::Preferred)?, User::Present))
+        }
+        verified => Ok((verified?, User::Verified)),
     }
 }
 

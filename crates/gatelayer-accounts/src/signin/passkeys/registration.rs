@@ -2,9 +2,11 @@
 
 use gatelayer_core::{Response, StoreError};
 use http::StatusCode;
-use passki::{Passki, RegistrationCredential, RegistrationOptions, ResidentKeyRequirement};
+use passki::{
+    Passki, RegistrationCredential, RegistrationOptions, RegistrationState, ResidentKeyRequirement,
+};
 
-use super::ceremony::{Ceremony, TIME_TO_ANSWER, read_answer};
+use super::ceremony::{Ceremony, TIME_TO_ANSWER, read_answer, with_user};
 use super::stored::{credential_text, for_verifier, listed};
 use crate::AccountError;
 use crate::audit::audit;
@@ -61,10 +63,13 @@ async fn add(routes: &Routes, call: Call<'_>) -> Answer {
     let name = name.unwrap_or_else(|| "Passkey".into());
     check_text("a passkey's name", &name, MAX_NAME_BYTES)?;
     let ceremony = Ceremony::Registration { session_id: &session.id };
-    let (state, verifier) =
+    let (mut state, verifier): (RegistrationState, _) =
         routes.take_challenge(ceremony, &answer.response.client_data_json).await?;
-    let new = verifier.finish_passkey_registration(&answer, &state);
-    let new = new.map_err(|error| ceremony.refused(error))?;
+    let verified = with_user(|requirement| {
+        state.user_verification = requirement;
+        verifier.finish_passkey_registration(&answer, &state)
+    });
+    let (new, user) = verified.map_err(|error| ceremony.refused(error))?;
     if !ID_BYTES.contains(&new.credential_id.len()) || new.public_key.len() > MAX_KEY_BYTES {
         return Err(ceremony.refused("its id or its key has an unfit length"));
     }
@@ -72,7 +77,7 @@ async fn add(routes: &Routes, call: Call<'_>) -> Answer {
         id: Passki::base64_encode(&new.credential_id),
         account_id: account.id,
         name,
-        credential: credential_text(&new)?,
+        credential: credential_text(&new, user)?,
         sign_count: new.counter.into(),
         created_at: routes.accounts.now(),
         last_used_at: None,

@@ -3,13 +3,10 @@
 use gatelayer_core::{Response, StoreError};
 use http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderValue, StatusCode};
-use passki::{
-    AuthenticationCredential, AuthenticationOptions, AuthenticationState, Passki, PasskiError,
-    UserVerificationRequirement,
-};
+use passki::{AuthenticationCredential, AuthenticationOptions, AuthenticationState, Passki};
 
-use super::ceremony::{Ceremony, TIME_TO_ANSWER, read_answer};
-use super::stored::for_verifier;
+use super::ceremony::{Ceremony, TIME_TO_ANSWER, User, read_answer, with_user};
+use super::stored::{for_verifier, is_trusted_to_verify};
 use crate::routes::manual::{Needs, ends_in, gives};
 use crate::routes::schemas::{any_object, signed_in};
 use crate::routes::table::{Call, Route, routes};
@@ -56,19 +53,17 @@ async fn sign_in(routes: &Routes, call: Call<'_>) -> Answer {
     let record = accounts.0.directory.passkey(&Passki::base64_encode(&id)).await?;
     let record = record.ok_or_else(|| ceremony.refused("the passkey is unknown"))?;
 
-    // The verifier does not say whether the user was verified, but it can insist on that.
-    let passkey = for_verifier(&record)?;
-    let mut verify = |requirement| {
+    let (passkey, mark) = (for_verifier(&record)?, record.mark());
+    let verified = with_user(|requirement| {
         state.user_verification = requirement;
         verifier.finish_passkey_authentication(&answer, &state, &passkey)
+    });
+    let (verified, user) = verified.map_err(|error| ceremony.refused(error))?;
+    let way = match user {
+        User::Present => Way::Passkey { to_trust: None },
+        User::Verified if !is_trusted_to_verify(&record)? => Way::Passkey { to_trust: Some(&mark) },
+        User::Verified => Way::PasskeyThatVerifiedItsUser { mark: &mark },
     };
-    let (way, verified) = match verify(UserVerificationRequirement::Required) {
-        Err(PasskiError::UserVerificationRequired) => {
-            (Way::Passkey, verify(UserVerificationRequirement::Preferred))
-        }
-        verified => (Way::PasskeyThatVerifiedItsUser, verified),
-    };
-    let verified = verified.map_err(|error| ceremony.refused(error))?;
     if verified.user_handle.as_deref() != Some(record.account_id.as_bytes()) {
         return Err(ceremony.refused("the user handle is not that of the passkey's account"));
     }

@@ -5,9 +5,11 @@ use gatelayer_core::StoreError;
 use passki::{AuthenticatorTransport, StoredPasskey};
 use serde::{Deserialize, Serialize};
 
+use super::ceremony::User;
 use crate::audit::audit;
 use crate::ids::could_exist;
-use crate::store::{PasskeyRecord, Stored, from_json, to_json};
+use crate::sessions::Factor;
+use crate::store::{PasskeyRecord, SessionRecord, Stored, from_json, to_json};
 use crate::time::seconds;
 use crate::{AccountError, Accounts, Passkey};
 
@@ -19,18 +21,23 @@ struct Credential {
     algorithm: i32,
     #[serde(default)]
     transports: serde_json::Value,
+    /// Whether it verified its user when it was added, or since then beside another factor. Anybody
+    /// who finds a key without a PIN can set one. Format 2 began without this, and trusted them all.
+    #[serde(default)]
+    verifies_user: Option<bool>,
 }
 
-pub(super) fn credential_text(passkey: &StoredPasskey) -> Stored<String> {
+pub(super) fn credential_text(passkey: &StoredPasskey, user: User) -> Stored<String> {
     to_json(&Credential {
         public_key: BASE64_URL_SAFE_NO_PAD.encode(&passkey.public_key),
         algorithm: passkey.algorithm,
+        verifies_user: Some(user == User::Verified),
         transports: serde_json::to_value(&passkey.transports).map_err(StoreError::new)?,
     })
 }
 
 pub(super) fn for_verifier(record: &PasskeyRecord) -> Stored<StoredPasskey> {
-    let Credential { public_key, algorithm, transports } = from_json(&record.credential)?;
+    let Credential { public_key, algorithm, transports, .. } = from_json(&record.credential)?;
     let decode = |text: &str| BASE64_URL_SAFE_NO_PAD.decode(text).map_err(StoreError::new);
     let mut passkey = StoredPasskey::default();
     (passkey.credential_id, passkey.public_key) = (decode(&record.id)?, decode(&public_key)?);
@@ -39,6 +46,10 @@ pub(super) fn for_verifier(record: &PasskeyRecord) -> Stored<StoredPasskey> {
     passkey.transports =
         serde_json::from_value::<Vec<AuthenticatorTransport>>(transports).unwrap_or_default();
     Ok(passkey)
+}
+
+pub(super) fn is_trusted_to_verify(record: &PasskeyRecord) -> Stored<bool> {
+    Ok(from_json::<Credential>(&record.credential)?.verifies_user.unwrap_or(true))
 }
 
 pub(super) fn listed(record: PasskeyRecord) -> Passkey {
@@ -61,16 +72,39 @@ impl Accounts {
         Ok(records.into_iter().map(listed).collect())
     }
 
-    /// Removes a passkey. The sessions that it started go on.
+    /// Removes a passkey. The sessions that it started go on, and no longer count as having used a
+    /// second factor.
     ///
     /// # Errors
     /// [`AccountError::NotFound`], also if it is another account's.
     pub async fn remove_passkey(&self, account_id: &str, id: &str) -> Result<(), AccountError> {
-        let removed = could_exist(account_id)
-            && could_exist(id)
-            && self.0.directory.delete_passkey(account_id, id).await?;
+        let found = if could_exist(id) { self.0.directory.passkey(id).await? } else { None };
+        found.filter(|passkey| passkey.account_id == account_id).ok_or(AccountError::NotFound)?;
+        // A session that does not say which passkey it used may have used this one.
+        for SessionRecord { id, mut sign_in, .. } in self.0.sessions.sessions_of(account_id).await?
+        {
+            let used_a_passkey = sign_in.second_factor.as_deref() == Some(Factor::Passkey.name());
+            if used_a_passkey && sign_in.passkey_id.is_none() {
+                sign_in.passkey_id = Some(String::new());
+                self.0.sessions.set_sign_in(&id, &sign_in).await?;
+            }
+        }
+        let removed = self.0.directory.delete_passkey(account_id, id, self.now()).await?;
         removed
             .then(|| audit!("passkey_removed", account = account_id))
             .ok_or(AccountError::NotFound)
+    }
+
+    /// Lets the passkey with this mark stand in for the second factor from now on.
+    #[cfg(feature = "totp")]
+    pub(in crate::signin) async fn trust_passkey(
+        &self,
+        account_id: &str,
+        mark: &str,
+    ) -> Stored<()> {
+        let passkeys = self.0.directory.passkeys_of(account_id).await?;
+        let Some(record) = passkeys.iter().find(|it| it.mark() == mark) else { return Ok(()) };
+        let trusted = Credential { verifies_user: Some(true), ..from_json(&record.credential)? };
+        self.0.directory.replace_credential(record, &to_json(&trusted)?).await.map(drop)
     }
 }

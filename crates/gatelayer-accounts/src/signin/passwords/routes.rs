@@ -5,7 +5,7 @@ use http::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::stored::{Change, Owner};
+use super::stored::{Cause, Owner};
 use crate::error::named_refusal;
 use crate::html::page;
 use crate::routes::manual::{Needs, ends_in, gives};
@@ -14,8 +14,8 @@ use crate::routes::table::{Call, Route, routes};
 use crate::routes::{Answer, ok};
 use crate::sessions::Way;
 use crate::signin::{
-    Link, LinkRequest, MailPurpose, Member, Onwards, PasswordRequestPage, Proved, Recipient,
-    Routes, Sender, dead_link, recipient,
+    LinkRequest, MailPurpose, Member, Onwards, PasswordRequestPage, Proved, Recipient, Routes,
+    Sender, dead_link,
 };
 
 const MIN_CHARACTERS: usize = 8;
@@ -61,8 +61,7 @@ async fn request(routes: &Routes, call: Call<'_>) -> Answer {
 
 async fn show_set(routes: &Routes, Call { request, .. }: Call<'_>) -> Answer {
     routes.count_call(request)?;
-    let (link, form) = routes.opened_link(request, PURPOSE).await?;
-    require_newer_than_last_reset(routes, &link).await?;
+    let (_, form) = routes.opened_link(request, PURPOSE).await?;
     Ok(page(StatusCode::OK, routes.ways.pages.set_password(&form)))
 }
 
@@ -78,11 +77,12 @@ async fn set(routes: &Routes, call: Call<'_>) -> Answer {
     require_fit(&password)?;
     let (link, taken) = routes.take_link(PURPOSE, &code).await?;
     let sign_in = async {
-        require_newer_than_last_reset(routes, &link).await?;
         let hash = hash(routes, &password, call).await?;
         let unstamped = Way::Password { stamp: None };
-        let account = routes.admit_mailbox(&recipient(&link.email)?, unstamped).await?;
-        let stamp = routes.accounts.replace_password(account.id.clone(), &hash, None).await?;
+        let account = routes.admit_mailbox(&link, unstamped).await?;
+        let cause = Cause::Link(link.clone());
+        let stamp = routes.accounts.replace_password(account.id.clone(), &hash, cause).await;
+        let stamp = stamp?.ok_or_else(dead_link)?;
         let onwards = Onwards { sender, return_to: &link.return_to };
         routes.let_in(call.request, account, Way::Password { stamp: Some(&stamp) }, onwards).await
     };
@@ -128,8 +128,8 @@ async fn change(routes: &Routes, call: Call<'_>) -> Answer {
     let hash = hash(routes, &password, call).await?;
     // A queue of hashes must not carry a session past the reset that ended it.
     let Member { account, session } = routes.recent_member(call).await?;
-    let change = Change { session_id: session.id, from };
-    routes.accounts.replace_password(account.id.clone(), &hash, Some(change)).await?;
+    let change = Cause::Change { session_id: session.id, from };
+    routes.accounts.replace_password(account.id.clone(), &hash, change).await?;
     Ok(match call.sender().await? {
         Sender::Script => ok(&json!({ "user": account })),
         Sender::Form => routes.to_account_page(),
@@ -142,18 +142,6 @@ fn checker(routes: &Routes) -> Result<&Passwords, Refusal> {
 
 async fn hash(routes: &Routes, password: &str, call: Call<'_>) -> Result<PasswordHash, Refusal> {
     checker(routes)?.hash(password, call.request.client_address()).await
-}
-
-/// A reset voids the links that were sent before.
-async fn require_newer_than_last_reset(routes: &Routes, link: &Link) -> Result<(), Refusal> {
-    let accounts = &routes.accounts;
-    let Some(account) = accounts.account_of_mailbox(&recipient(&link.email)?).await? else {
-        return Ok(());
-    };
-    match accounts.0.directory.password(&account.id).await? {
-        Some(password) if password.reset_at > link.sent_at => Err(dead_link()),
-        _ => Ok(()),
-    }
 }
 
 fn require_fit(password: &str) -> Result<(), Refusal> {

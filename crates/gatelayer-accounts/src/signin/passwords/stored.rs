@@ -10,10 +10,12 @@ use gatelayer_support::tasks::detached;
 
 use crate::audit::{audit, audited_as, client};
 use crate::sessions::{Ending, stamp_of};
-use crate::signin::Recipient;
+use crate::signin::{Link, Recipient};
 use crate::store::PasswordRecord;
 use crate::{Account, AccountError, Accounts};
 
+/// A reset loses a race only to a change that was under way when it ended the sessions.
+const MAX_RACES: usize = 8;
 const OVERTAKEN: AccountError =
     AccountError::Conflict("account_changed", "the account was changed meanwhile");
 const NO_ADDRESS: AccountError =
@@ -25,12 +27,19 @@ pub(super) struct Owner {
     pub(super) stamp: String,
 }
 
-/// A change by somebody who is signed in. They may be a thief, so it neither undoes a reset nor voids
-/// the link to one.
-pub(super) struct Change {
-    pub(super) session_id: String,
-    /// As it was before their session was last seen alive.
-    pub(super) from: Option<PasswordRecord>,
+/// Why a password is set.
+pub(super) enum Cause {
+    /// A reset by the application.
+    Application,
+    /// A reset by a link, which another reset voids.
+    Link(Link),
+    /// By somebody who is signed in. They may be a thief, so it neither undoes a reset nor voids the
+    /// link to one.
+    Change {
+        session_id: String,
+        /// As it was before their session was last seen alive.
+        from: Option<PasswordRecord>,
+    },
 }
 
 struct ByAddress(Accounts);
@@ -54,8 +63,9 @@ pub(in crate::signin) fn checker(accounts: &Accounts, throttle: Throttle) -> Pas
 }
 
 impl Accounts {
-    /// Sets the password of an account, and signs it out everywhere. It asks for no proof, and takes
-    /// any salted hash that gatelayer reads, so it also brings in another system's users.
+    /// Sets the password of an account, signs it out everywhere and voids its mailed links. It asks for
+    /// no proof, and takes any salted hash that gatelayer reads, so it also brings in another
+    /// system's users.
     ///
     /// # Errors
     /// [`AccountError::NotFound`], [`AccountError::Conflict`] if the account has no e-mail address, or
@@ -66,16 +76,16 @@ impl Accounts {
         hash: &PasswordHash,
     ) -> Result<(), AccountError> {
         let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
-        self.replace_password(account.id, hash, None).await.map(drop)
+        self.replace_password(account.id, hash, Cause::Application).await.map(drop)
     }
 
-    /// Gives the new password's stamp. With no `change`, it is a reset.
+    /// Gives the new password's stamp. `None` if the link is void.
     pub(super) async fn replace_password(
         &self,
         account_id: String,
         hash: &PasswordHash,
-        change: Option<Change>,
-    ) -> Result<String, AccountError> {
+        cause: Cause,
+    ) -> Result<Option<String>, AccountError> {
         let unfit = || AccountError::Malformed("only a salted hash can be stored".into());
         let hash = hash.encoded().filter(|text| text.contains('$')).ok_or_else(unfit)?;
         if !self.record(&account_id).await?.is_some_and(|account| account.has_address()) {
@@ -83,24 +93,44 @@ impl Accounts {
         }
         let accounts = self.clone();
         detached(audited_as(client(), async move {
-            let except = change.as_ref().map(|change| &change.session_id);
-            let others =
-                || Ending::OfAccount { account_id: account_id.clone(), except: except.cloned() };
-            let (reset_at, only_over) = match change.as_ref().map(|change| &change.from) {
-                Some(Some(from)) => (from.reset_at, Some(&*from.hash)),
-                Some(None) => (0, Some("")),
-                None => (accounts.now(), None),
-            };
-            // Also before, so that no failure leaves a new password beside the old sessions.
-            accounts.end(others()).await?;
-            let password = PasswordRecord { hash, reset_at };
-            if !accounts.0.directory.put_password(&account_id, &password, only_over).await? {
-                return Err(OVERTAKEN);
-            }
-            audit!("password_set", account = account_id);
-            accounts.end(others()).await?;
-            Ok(stamp_of(&password.hash))
+            accounts.store_password(&account_id, hash, cause).await
         }))
         .await
+    }
+
+    async fn store_password(
+        &self,
+        account_id: &str,
+        hash: String,
+        cause: Cause,
+    ) -> Result<Option<String>, AccountError> {
+        let (directory, mut new) = (&self.0.directory, PasswordRecord { hash, reset_at: 0 });
+        for _ in 0..MAX_RACES {
+            let (old, except) = match &cause {
+                Cause::Change { session_id, from } => (from.clone(), Some(session_id)),
+                _ => (directory.password(account_id).await?, None),
+            };
+            if matches!(&cause, Cause::Link(link) if !link.outlives(old.as_ref())) {
+                return Ok(None);
+            }
+            let (old_hash, last_reset) =
+                old.map(|old| (old.hash, old.reset_at)).unwrap_or_default();
+            // Each reset has another time than the last, whatever the clock says.
+            new.reset_at =
+                if except.is_some() { last_reset } else { self.now().max(last_reset + 1) };
+            let others =
+                || Ending::OfAccount { account_id: account_id.into(), except: except.cloned() };
+            // Also before, so that no failure leaves a new password beside the old sessions.
+            self.end(others()).await?;
+            if directory.put_password(account_id, &new, &old_hash).await? {
+                audit!("password_set", account = account_id);
+                self.end(others()).await?;
+                return Ok(Some(stamp_of(&new.hash)));
+            }
+            if except.is_some() {
+                break;
+            }
+        }
+        Err(OVERTAKEN)
     }
 }

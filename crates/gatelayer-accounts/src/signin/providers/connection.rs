@@ -39,6 +39,8 @@ pub(super) struct Resolved {
     pub(super) client_auth: ClientAuth,
     /// RFC 9207: a provider that says it sends `iss` must.
     pub(super) callback_needs_issuer: bool,
+    /// It says that it knows the claim `auth_time`.
+    pub(super) tells_auth_time: bool,
     /// Made without the discovery that was asked for.
     is_guessed: bool,
 }
@@ -160,6 +162,10 @@ impl Registration {
             client_auth: self.provider.client_auth.unwrap_or_else(|| self.usual_client_auth(found)),
             callback_needs_issuer: found.authorization_response_iss_parameter_supported
                 == Some(true),
+            tells_auth_time: found
+                .claims_supported
+                .as_array()
+                .is_some_and(|names| names.iter().any(|name| name == "auth_time")),
             is_guessed: false,
         })
     }

@@ -13,6 +13,7 @@ use super::connection::{Proof, Resolved};
 use super::provider::ClientAuth;
 use super::registration::Registration;
 use crate::error::named_refusal;
+use crate::store::Millis;
 
 pub(super) struct Redemption<'a> {
     pub(super) code: &'a str,
@@ -27,6 +28,8 @@ pub(super) struct Person {
     pub(super) id: String,
     pub(super) name: Option<String>,
     pub(super) profile: Value,
+    /// When the provider last checked who they are, if it says so. Zero if that cannot be read.
+    pub(super) signed_in_at: Option<Millis>,
 }
 
 #[derive(Deserialize)]
@@ -45,6 +48,7 @@ struct IdClaims {
     iat: Option<f64>,
     #[serde(default)]
     name: Value,
+    auth_time: Option<Value>,
 }
 
 /// The cause tells of this server's network and settings, so it goes to the log alone.
@@ -151,7 +155,13 @@ impl Registration {
         let name = ["global_name", "name", "username", "login"]
             .iter()
             .find_map(|key| profile.get(key)?.as_str());
-        Ok(Person { issuer: self.namespace.clone(), id, name: name.map(Into::into), profile })
+        Ok(Person {
+            issuer: self.namespace.clone(),
+            id,
+            name: name.map(Into::into),
+            profile,
+            signed_in_at: None,
+        })
     }
 
     /// OpenID Connect Core, section 3.1.3.7.
@@ -194,6 +204,9 @@ impl Registration {
         Ok(Person {
             issuer: issuer.into(),
             id: claims.sub,
+            signed_in_at: claims
+                .auth_time
+                .map(|at| (at.as_f64().unwrap_or(0.0) * 1000.0) as Millis),
             name: claims.name.as_str().map(Into::into),
             profile: identity
                 .claims()

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::connection::Connection;
 use super::exchange::{Redemption, error_code, provider_broken};
-use crate::Browser;
+use super::services::Kind;
 use crate::error::{MAX_NAME_BYTES, named_refusal};
 use crate::ids::{digest, new_secret};
 use crate::routes::Answer;
@@ -23,6 +23,7 @@ use crate::signin::{LIFETIME, Proved, Routes};
 use crate::store::{LoginKey, SessionRecord};
 use crate::time::{millis, seconds};
 use crate::users::LoginKind;
+use crate::{AccountError, Browser};
 
 pub(in crate::signin) const STATE_TYPE: &str = "signin-state+jwt";
 const COOKIE_PREFIX: &str = "signin_";
@@ -30,6 +31,18 @@ const COOKIE_PREFIX: &str = "signin_";
 const MAX_PENDING: usize = 4;
 /// In one response, whose head must fit a proxy's buffer.
 const MAX_CLEARED: usize = 8;
+/// A year. Asking for any `max_age` obliges a provider to send `auth_time`.
+const ANY_AGE: &str = "31536000";
+
+/// Why a browser is sent to a provider.
+#[derive(Clone, Copy)]
+pub(in crate::signin) enum Visit<'a> {
+    SignIn,
+    /// The provider is to check who they are, though it may know.
+    SignInAgain,
+    /// To add the login to this session's account.
+    Link(&'a SessionRecord),
+}
 
 #[derive(Serialize, Deserialize)]
 struct Pending {
@@ -73,14 +86,14 @@ fn pending_cookies<'a>(request: &Request<'a>, site_prefix: &str) -> Vec<&'a str>
 }
 
 impl Routes {
-    /// The provider's URL, and the cookie to go there with. With `link_for`, the login is added to that
-    /// session's account.
+    /// The provider's URL, and the cookie to go there with.
     pub(in crate::signin) async fn start(
         &self,
         connection: &Connection,
         request: &Request<'_>,
-        link_for: Option<&SessionRecord>,
+        visit: Visit<'_>,
     ) -> Result<(String, Jar<'_>), Refusal> {
+        let link_for = if let Visit::Link(session) = visit { Some(session) } else { None };
         let (provider, endpoints) = (
             &connection.registration.provider,
             connection.resolved().await.map_err(provider_broken)?,
@@ -112,6 +125,16 @@ impl Routes {
             .add_scopes(endpoints.scopes.iter().cloned().map(Scope::new));
         if provider.kind.is_openid() {
             authorization = authorization.add_extra_param("nonce", &pending.nonce);
+            let demands: &[_] = match visit {
+                // Google documents no such prompt.
+                Visit::SignInAgain if provider.kind == Kind::Google => &[("max_age", "0")],
+                Visit::SignInAgain => &[("max_age", "0"), ("prompt", "login")],
+                Visit::SignIn if endpoints.tells_auth_time => &[("max_age", ANY_AGE)],
+                Visit::SignIn | Visit::Link(_) => &[],
+            };
+            for &(name, value) in demands {
+                authorization = authorization.add_extra_param(name, value);
+            }
         }
         let surplus = pending_cookies(request, &self.accounts.0.site.cookies.prefix)
             .into_iter()
@@ -162,8 +185,9 @@ impl Routes {
         if let Some(linker) = &pending.link_for {
             return self.link(linker, login, request).await.map(|()| jar.onto(onwards));
         }
-        let (name, way) =
-            (person.name.as_deref().and_then(fitted_name), Way::Provider { id: connection.id() });
+        let proved_at = person.signed_in_at.or(endpoints.tells_auth_time.then_some(0));
+        let way = Way::Provider { id: connection.id(), proved_at };
+        let name = person.name.as_deref().and_then(fitted_name);
         let proof = Proved::AtProvider { id: connection.id().into(), profile: person.profile };
         let account = self.admit(login, name, way, proof).await?;
         let browser = Browser::of(request).returning_to(&pending.return_to);
@@ -184,7 +208,8 @@ impl Routes {
                 "the session that asked for this login has ended",
             ));
         };
-        if self.owes_a_factor(&session).await? {
+        self.accounts.enabled_account(&linker.account).await?.ok_or(AccountError::Disabled)?;
+        if self.accounts.owes_a_factor(&session).await? {
             return Err(sign_in_too_old());
         }
         // A sibling domain may have planted the state's cookie.

@@ -74,11 +74,21 @@ impl Accounts {
         account_id: &str,
         code: &str,
     ) -> Result<Vec<String>, AccountError> {
+        Ok(self.turn_totp_on(account_id, code).await?.0)
+    }
+
+    /// Gives the recovery codes, and the factor's mark.
+    pub(super) async fn turn_totp_on(
+        &self,
+        account_id: &str,
+        code: &str,
+    ) -> Result<(Vec<String>, String), AccountError> {
         let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
         let directory = &self.0.directory;
         let waiting =
             directory.factor(&account.id).await?.filter(|factor| factor.confirmed_at.is_none());
-        let secret = waiting.ok_or(NOT_STARTED)?.secret;
+        let waiting = waiting.ok_or(NOT_STARTED)?;
+        let (mark, secret) = (waiting.mark(), waiting.secret);
         let step = self.step_of(&plain(code), &secret, &account.id)?;
         let step = step.ok_or(AccountError::WrongCode)?;
         let (codes, digests) = recovery_codes(&account.id)?;
@@ -86,7 +96,7 @@ impl Accounts {
             return Err(NOT_STARTED);
         }
         audit!("second_factor_added", account = account.id);
-        Ok(codes)
+        Ok((codes, mark))
     }
 
     /// Gives ten recovery codes in place of those that the account has.
@@ -107,22 +117,23 @@ impl Accounts {
         Ok(codes)
     }
 
-    /// Which kind of code it was. `None` if it is wrong or spent.
+    /// Which kind of code it was, and the mark of its factor. `None` if it is wrong or spent.
     pub(super) async fn spend_code(
         &self,
         account_id: &str,
         code: &str,
-    ) -> Result<Option<Factor>, AccountError> {
+    ) -> Result<Option<(Factor, String)>, AccountError> {
         let (code, directory) = (plain(code), &self.0.directory);
+        let Some(factor) = self.confirmed_factor(account_id).await? else { return Ok(None) };
         if !is_from_an_app(&code) {
             // Base 32 has neither digit, and handwriting confuses them with these letters.
             let digest = recovery_digest(account_id, &code.replace('0', "o").replace('1', "l"));
             let was_there = directory.spend_recovery_code(account_id, &digest).await?;
-            return Ok(was_there.then_some(Factor::RecoveryCode));
+            return Ok(was_there.then(|| (Factor::RecoveryCode, factor.mark())));
         }
-        let Some(factor) = self.confirmed_factor(account_id).await? else { return Ok(None) };
         let Some(step) = self.step_of(&code, &factor.secret, account_id)? else { return Ok(None) };
-        Ok(directory.spend_step(account_id, &factor.secret, step).await?.then_some(Factor::Totp))
+        let was_unspent = directory.spend_step(account_id, &factor.secret, step).await?;
+        Ok(was_unspent.then(|| (Factor::Totp, factor.mark())))
     }
 
     /// Six digits of SHA-1 every 30 seconds, which is all that every app knows, and one step either way.

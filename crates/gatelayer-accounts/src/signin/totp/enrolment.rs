@@ -16,9 +16,6 @@ use crate::sessions::Factor;
 use crate::signin::{CodePage, Member, PostedCode, Routes, SecretsPage, Sender, TotpPage};
 use crate::{Accounts, Browser};
 
-/// Each is lost only to a refresh of the same session.
-const MAX_RACES: usize = 4;
-
 pub(in crate::signin) const ROUTES: &[Route<Routes>] = routes! {
     POST "/totp" => start, "Makes a secret for an authenticator app",
         gives(200, object([("secret", text()), ("uri", text())])).or(&[409, 429]).needs(Needs::RECENT_SIGN_IN);
@@ -57,10 +54,10 @@ async fn show_confirm(routes: &Routes, call: Call<'_>) -> Answer {
 async fn confirm(routes: &Routes, call: Call<'_>) -> Answer {
     let (member, accounts) = (routes.recent_member(call).await?, &routes.accounts);
     let PostedCode { code } = call.fields("`code`").await?;
-    let codes = accounts.confirm_totp(&member.account.id, &code).await?;
+    let (codes, mark) = accounts.turn_totp_on(&member.account.id, &code).await?;
     let reply = show_codes(routes, call, codes).await?;
     // The factor is on, so nothing may keep the recovery codes from their owner.
-    match credit_session(accounts, member, &Browser::of(call.request)).await {
+    match credit_session(accounts, member, mark, &Browser::of(call.request)).await {
         Ok(jar) => Ok(jar.onto(reply)),
         Err(refusal) => {
             tracing::warn!(target: "gatelayer", reason = "session_not_credited", cause = refusal.cause(), "the user must sign in again to use their new second factor");
@@ -72,20 +69,17 @@ async fn confirm(routes: &Routes, call: Call<'_>) -> Answer {
 /// The session that gave the first code has used the second factor.
 async fn credit_session<'a>(
     accounts: &'a Accounts,
-    Member { account, session }: Member,
+    Member { account, mut session }: Member,
+    mark: String,
     browser: &Browser,
 ) -> Result<Jar<'a>, Refusal> {
-    for _ in 0..MAX_RACES {
-        let Some(mut session) = accounts.live_session(&account.id, &session.id).await? else {
-            break;
-        };
-        session.sign_in.second_factor = Some(Factor::Totp.name().into());
-        session.sign_in.second_factor_at = Some(accounts.now());
-        if accounts.0.sessions.advance_session(session.generation, &session).await? {
-            return Ok(Jar::new(accounts).reissue_access(browser, account, &session).await?);
-        }
+    let sign_in = &mut session.sign_in;
+    (sign_in.second_factor, sign_in.totp_id) = (Some(Factor::Totp.name().into()), Some(mark));
+    sign_in.second_factor_at = Some(accounts.now());
+    if !accounts.0.sessions.set_sign_in(&session.id, &session.sign_in).await? {
+        return Ok(Jar::new(accounts));
     }
-    Ok(Jar::new(accounts))
+    Ok(Jar::new(accounts).reissue_access(browser, account, &session).await?)
 }
 
 async fn replace_codes(routes: &Routes, call: Call<'_>) -> Answer {

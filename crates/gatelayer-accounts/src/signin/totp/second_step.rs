@@ -18,7 +18,6 @@ use crate::second_factor::{HELD_COOKIE, HeldSignIn};
 use crate::sessions::{Factor, Start, Way};
 use crate::signin::{CodePage, Onwards, PostedCode, Routes};
 use crate::store::from_json;
-use crate::time::millis;
 use crate::{AccountError, Accounts, Browser};
 
 const MAX_FAILURES: i64 = 10;
@@ -44,9 +43,15 @@ async fn finish(routes: &Routes, call: Call<'_>) -> Answer {
     let PostedCode { code } = call.fields("`code`").await?;
     let account =
         accounts.enabled_account(&held.account_id).await?.ok_or(AccountError::Disabled)?;
-    let factor = spend_counted(accounts, &account.id, &code).await?;
+    let (factor, mark) = spend_counted(accounts, &account.id, &code).await?;
     accounts.0.sessions.take_once(&key).await?.ok_or_else(nothing_held)?;
-    let way = Way::WithSecondFactor { method: &held.method, factor, stamp: &held.password_stamp };
+    #[cfg(feature = "passkeys")]
+    if let Some(passkey) = &held.passkey_to_trust {
+        accounts.trust_passkey(&account.id, passkey).await?;
+    }
+    let (method, stamp) = (&held.method, &held.password_stamp);
+    let way =
+        Way::WithSecondFactor { method, factor, mark: &mark, stamp, proved_at: held.proved_at };
     if held.tokens_in_body {
         let refreshed = accounts.begin(account, Start::by(way, &Browser::of(request))).await?;
         return Ok(reply(&refreshed, Delivery::Body));
@@ -80,11 +85,14 @@ async fn held_sign_in(
 }
 
 /// A guess is counted before it is checked, or parallel ones would all get their turn.
-async fn spend_counted(accounts: &Accounts, id: &str, code: &str) -> Result<Factor, Refusal> {
-    let (key, now, store) = (format!("factor_failures:{id}"), accounts.now(), &accounts.0.sessions);
-    let (failures, until) = store.count(&key, now, now + millis(FAILURE_WINDOW)).await?;
-    let outcome = if failures > MAX_FAILURES {
-        let wait = Duration::from_millis((until - now).try_into().unwrap_or(0));
+async fn spend_counted(
+    accounts: &Accounts,
+    id: &str,
+    code: &str,
+) -> Result<(Factor, String), Refusal> {
+    let failure = accounts.count(format!("factor_failures:{id}"), FAILURE_WINDOW).await?;
+    let outcome = if failure.place > MAX_FAILURES {
+        let wait = failure.wait;
         Err(Refusal::throttled("too_many_codes", wait)
             .with_detail(format!("over the limit of {MAX_FAILURES} wrong codes in 15 minutes")))
     } else {
@@ -95,7 +103,7 @@ async fn spend_counted(accounts: &Accounts, id: &str, code: &str) -> Result<Fact
         let detail = "the code is wrong, or was already used";
         return Err(named_refusal(StatusCode::UNAUTHORIZED, "code_wrong", detail));
     };
-    if let Err(cause) = store.uncount(&key, until).await {
+    if let Err(cause) = accounts.uncount(&failure).await {
         tracing::warn!(target: "gatelayer", reason = "right_code_counted", %cause, "a code that was not wrong still counts");
     }
     outcome

@@ -4,13 +4,13 @@ use gatelayer_core::Response;
 use http::StatusCode;
 use serde::Deserialize;
 
-use crate::Rights;
 use crate::html::page;
 use crate::routes::manual::{Needs, ends_in, gives};
 use crate::routes::schemas::{list, object, rights, seconds, text, user_key};
 use crate::routes::table::{Call, Route, routes};
 use crate::routes::{Answer, ok};
 use crate::signin::{Member, Routes, SecretsPage, Sender, malformed};
+use crate::{AccountError, Rights};
 
 pub(in crate::signin) const ROUTES: &[Route<Routes>] = routes! {
     POST "/keys" => create, "Makes an API key with some of the caller's rights",
@@ -51,7 +51,7 @@ impl KeyRequest {
 }
 
 async fn create(routes: &Routes, call: Call<'_>) -> Answer {
-    let (Member { account, .. }, sender) =
+    let (Member { account, session }, sender) =
         (routes.recent_member(call).await?, call.sender().await?);
     let KeyRequest { name, rights, expires_in } = match sender {
         Sender::Script => call.json().await?,
@@ -60,6 +60,11 @@ async fn create(routes: &Routes, call: Call<'_>) -> Answer {
     };
     let lifetime = expires_in.map(Duration::from_secs);
     let new = routes.accounts.create_user_key(&account.id, &name, &rights, lifetime).await?;
+    // Whoever ends a thief's sessions and then revokes the keys must not miss this one.
+    if routes.accounts.live_session(&account.id, &session.id).await?.is_none() {
+        drop(routes.accounts.revoke_user_key(&account.id, &new.id).await);
+        return Err(AccountError::InvalidToken("session_ended").into());
+    }
     if sender == Sender::Script {
         return Ok(Response::json(StatusCode::CREATED, &new));
     }

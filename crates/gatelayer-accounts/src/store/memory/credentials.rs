@@ -6,7 +6,7 @@ use gatelayer_core::internal::lock;
 use super::{MemoryStore, Tables};
 use crate::store::{
     FactorRecord, FactorStore, KeyRecord, KeyStore, LoginKey, LoginStore, Millis, PasskeyRecord,
-    PasskeyStore, PasswordRecord, PasswordStore, Sealed, Stored,
+    PasskeyStore, PasswordRecord, PasswordStore, Revocation, Sealed, Stored, Subject,
 };
 use crate::{Account, Login};
 
@@ -69,12 +69,12 @@ impl PasswordStore for MemoryStore {
         &self,
         account_id: &str,
         password: &PasswordRecord,
-        only_over: Option<&str>,
+        only_over: &str,
     ) -> Stored<bool> {
         let mut tables = lock(&self.0);
         let stored = tables.passwords.get(account_id).map_or("", |stored| &stored.hash);
         let fits = tables.accounts.get(account_id).is_some_and(Account::has_address)
-            && only_over.is_none_or(|hash| hash == stored);
+            && only_over == stored;
         if fits {
             tables.passwords.insert(account_id.into(), password.clone());
         }
@@ -141,8 +141,14 @@ impl FactorStore for MemoryStore {
         Ok(confirmed.map(|it| it.recovery_codes = digests.iter().cloned().collect()).is_some())
     }
 
-    async fn remove_factor(&self, account_id: &str) -> Stored<bool> {
-        Ok(lock(&self.0).factors.remove(account_id).is_some())
+    async fn remove_factor(&self, account_id: &str, now: Millis) -> Stored<bool> {
+        let Tables { factors, log, .. } = &mut *lock(&self.0);
+        let is_on = factors.get(account_id).is_some_and(|factor| factor.confirmed_at.is_some());
+        if is_on {
+            factors.remove(account_id);
+            log.add(Revocation::end_of(Subject::Tokens, account_id, now));
+        }
+        Ok(is_on)
     }
 }
 
@@ -173,8 +179,19 @@ impl PasskeyStore for MemoryStore {
         Ok(behind.map(|it| (it.sign_count, it.last_used_at) = (count, Some(now))).is_some())
     }
 
-    async fn delete_passkey(&self, account_id: &str, id: &str) -> Stored<bool> {
-        Ok(lock(&self.0).passkeys.remove(account_id, id))
+    async fn replace_credential(&self, passkey: &PasskeyRecord, credential: &str) -> Stored<bool> {
+        let passkeys = &mut lock(&self.0).passkeys.by_id;
+        let same = passkeys.get_mut(&passkey.id).filter(|it| it.credential == passkey.credential);
+        Ok(same.map(|it| it.credential = credential.into()).is_some())
+    }
+
+    async fn delete_passkey(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool> {
+        let Tables { passkeys, log, .. } = &mut *lock(&self.0);
+        let was_there = passkeys.remove(account_id, id);
+        if was_there {
+            log.add(Revocation::end_of(Subject::Tokens, account_id, now));
+        }
+        Ok(was_there)
     }
 }
 

@@ -5,10 +5,16 @@ use async_trait::async_trait;
 use gatelayer_core::internal::lock;
 
 use super::{MemoryStore, Owned, Tables};
-use crate::store::{Millis, Revocation, SessionRecord, SessionStore, Stored, Subject};
+use crate::store::{
+    Millis, Revocation, SessionRecord, SessionStore, SignInRecord, Stored, Subject,
+};
 
 fn sweep<K, V>(table: &mut HashMap<K, (V, Millis)>, now: Millis) -> usize {
     table.extract_if(|_, (_, expires_at)| *expires_at <= now).count()
+}
+
+fn rotate(current: &mut SessionRecord, to: &SessionRecord) {
+    *current = SessionRecord { sign_in: std::mem::take(&mut current.sign_in), ..to.clone() };
 }
 
 impl Tables {
@@ -42,16 +48,21 @@ impl SessionStore for MemoryStore {
     async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
         let mut tables = lock(&self.0);
         let current = tables.sessions.by_id.get_mut(&next.id).filter(|s| s.generation == from);
-        Ok(current.map(|current| current.clone_from(next)).is_some())
+        Ok(current.map(|current| rotate(current, next)).is_some())
     }
 
     async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()> {
-        if let Some(current) =
-            lock(&self.0).sessions.by_id.get_mut(&after.id).filter(|s| *s == after)
+        if let Some(current) = lock(&self.0).sessions.by_id.get_mut(&after.id)
+            && (current.generation, current.rotated_at) == (after.generation, after.rotated_at)
         {
-            current.clone_from(before);
+            rotate(current, before);
         }
         Ok(())
+    }
+
+    async fn set_sign_in(&self, id: &str, sign_in: &SignInRecord) -> Stored<bool> {
+        let sessions = &mut lock(&self.0).sessions.by_id;
+        Ok(sessions.get_mut(id).map(|session| session.sign_in.clone_from(sign_in)).is_some())
     }
 
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>> {

@@ -1,5 +1,5 @@
 use async_trait::async_trait;
-use gatelayer_accounts::store::{FactorRecord, FactorStore, Millis, Sealed, Stored};
+use gatelayer_accounts::store::{FactorRecord, FactorStore, Millis, Sealed, Stored, Subject};
 
 use super::{Fields, SqlStore, params};
 use crate::sql::connection::Statement;
@@ -85,12 +85,18 @@ impl FactorStore for SqlStore {
         self.execute_alone(account_id, replacing_codes(account_id, None, digests)).await
     }
 
-    async fn remove_factor(&self, account_id: &str) -> Stored<bool> {
-        let statements = [
-            "DELETE FROM gatelayer_recovery_codes WHERE account_id = $1",
-            "DELETE FROM gatelayer_second_factors WHERE account_id = $1 AND kind = 'totp' RETURNING 1",
+    async fn remove_factor(&self, account_id: &str, now: Millis) -> Stored<bool> {
+        let if_on = "account_id, '', $2 FROM gatelayer_second_factors
+                     WHERE account_id = $1 AND kind = 'totp' AND confirmed_at IS NOT NULL";
+        let codes = "DELETE FROM gatelayer_recovery_codes WHERE account_id = $1";
+        let factor = "DELETE FROM gatelayer_second_factors
+                      WHERE account_id = $1 AND kind = 'totp' AND confirmed_at IS NOT NULL RETURNING 1";
+        let statements = vec![
+            self.logging(Subject::Tokens, if_on, params![account_id, now]),
+            Statement::new(codes, params![account_id]),
+            Statement::new(factor, params![account_id]),
+            self.publish(),
         ];
-        let statements = statements.map(|sql| Statement::new(sql, params![account_id]));
-        self.execute_alone(account_id, statements.into()).await
+        self.execute_alone(account_id, statements).await
     }
 }

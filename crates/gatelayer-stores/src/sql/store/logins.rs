@@ -5,7 +5,6 @@ use gatelayer_accounts::Login;
 use gatelayer_accounts::store::{LoginStore, Millis, PasswordRecord, PasswordStore, Stored};
 
 use super::{Fields, SqlStore, params};
-use crate::sql::cell::Param;
 use crate::sql::connection::Statement;
 
 #[async_trait]
@@ -72,13 +71,12 @@ impl PasswordStore for SqlStore {
         &self,
         account_id: &str,
         password: &PasswordRecord,
-        only_over: Option<&str>,
+        only_over: &str,
     ) -> Stored<bool> {
         let sql = "INSERT INTO gatelayer_passwords SELECT $1, $2, $3
                    WHERE EXISTS (SELECT 1 FROM gatelayer_logins WHERE account_id = $1 AND kind = 'email')
-                   AND ($4 IS NULL OR $4 = COALESCE((SELECT hash FROM gatelayer_passwords WHERE account_id = $1), ''))
+                   AND $4 = COALESCE((SELECT hash FROM gatelayer_passwords WHERE account_id = $1), '')
                    ON CONFLICT (account_id) DO UPDATE SET hash = $2, changed_at = $3 RETURNING 1";
-        let only_over = Param::Text(only_over.map(Into::into));
         let params = params![account_id, &password.hash, password.reset_at, only_over];
         self.execute_alone(account_id, vec![Statement::new(sql, params)]).await
     }

@@ -1,5 +1,5 @@
 use async_trait::async_trait;
-use gatelayer_accounts::store::{Millis, PasskeyRecord, PasskeyStore, Stored};
+use gatelayer_accounts::store::{Millis, PasskeyRecord, PasskeyStore, Stored, Subject};
 
 use super::{Fields, SqlStore, params};
 use crate::sql::connection::Statement;
@@ -55,8 +55,20 @@ impl PasskeyStore for SqlStore {
         self.execute(sql, params![id, sign_count, now]).await
     }
 
-    async fn delete_passkey(&self, account_id: &str, id: &str) -> Stored<bool> {
-        let sql = "DELETE FROM gatelayer_passkeys WHERE account_id = $1 AND id = $2 RETURNING 1";
-        self.execute(sql, params![account_id, id]).await
+    async fn replace_credential(&self, passkey: &PasskeyRecord, credential: &str) -> Stored<bool> {
+        let sql = "UPDATE gatelayer_passkeys SET credential = $3 WHERE id = $1 AND credential = $2 RETURNING 1";
+        self.execute(sql, params![&passkey.id, &passkey.credential, credential]).await
+    }
+
+    async fn delete_passkey(&self, account_id: &str, id: &str, now: Millis) -> Stored<bool> {
+        let if_there =
+            "account_id, '', $3 FROM gatelayer_passkeys WHERE account_id = $1 AND id = $2";
+        let delete = "DELETE FROM gatelayer_passkeys WHERE account_id = $1 AND id = $2 RETURNING 1";
+        let statements = vec![
+            self.logging(Subject::Tokens, if_there, params![account_id, id, now]),
+            Statement::new(delete, params![account_id, id]),
+            self.publish(),
+        ];
+        self.execute_alone(account_id, statements).await
     }
 }

@@ -1,8 +1,11 @@
 use std::num::NonZeroU32;
 
 use async_trait::async_trait;
-use gatelayer_accounts::store::{Millis, Revocation, SessionRecord, SessionStore, Stored, Subject};
+use gatelayer_accounts::store::{
+    Millis, Revocation, SessionRecord, SessionStore, SignInRecord, Stored, Subject,
+};
 use gatelayer_core::StoreError;
+use serde_json::to_string;
 
 use super::log::Logged;
 use super::{Fields, SWEEP_BATCH, SqlStore, params};
@@ -36,10 +39,15 @@ fn session(mut row: Fields) -> Stored<SessionRecord> {
     })
 }
 
-/// The session's columns in order, and then `more`.
-fn columns(s: &SessionRecord, more: impl IntoIterator<Item = i64>) -> Stored<Vec<Param>> {
-    let spent_at = serde_json::to_string(&s.spent_at).map_err(StoreError::new)?;
-    let sign_in = serde_json::to_string(&s.sign_in).map_err(StoreError::new)?;
+fn json(text: serde_json::Result<String>) -> Stored<Param> {
+    text.map(|text| Param::Text(Some(text))).map_err(StoreError::new)
+}
+
+/// The session's columns in order up to `spent_at`, and then `more`.
+fn columns(
+    s: &SessionRecord,
+    more: impl IntoIterator<Item = impl Into<Param>>,
+) -> Stored<Vec<Param>> {
     let mut params = params![
         &s.id,
         &s.account_id,
@@ -48,10 +56,9 @@ fn columns(s: &SessionRecord, more: impl IntoIterator<Item = i64>) -> Stored<Vec
         s.created_at,
         s.rotated_at,
         s.expires_at,
-        &spent_at,
-        &sign_in
+        json(to_string(&s.spent_at))?
     ];
-    params.extend(more.into_iter().map(Param::from));
+    params.extend(more.into_iter().map(Into::into));
     Ok(params)
 }
 
@@ -59,7 +66,7 @@ macro_rules! update_where {
     ($condition:literal) => {
         concat!(
             "UPDATE gatelayer_sessions
-             SET generation = $3, role = $4, created_at = $5, rotated_at = $6, expires_at = $7, spent_at = $8, sign_in = $9
+             SET generation = $3, role = $4, created_at = $5, rotated_at = $6, expires_at = $7, spent_at = $8
              WHERE session_id = $1 AND account_id = $2 AND (",
             $condition,
             ") RETURNING 1"
@@ -80,7 +87,10 @@ impl SessionStore for SqlStore {
             "WHERE account_id = $2 ORDER BY rotated_at DESC, session_id DESC LIMIT $3 OFFSET $4",
             params![session.created_at, &session.account_id, SWEEP_BATCH as i64, others],
         ));
-        statements.extend([Statement::new(insert, columns(session, [])?), self.publish()]);
+        statements.extend([
+            Statement::new(insert, columns(session, [json(to_string(&session.sign_in))?])?),
+            self.publish(),
+        ]);
         self.execute_alone(&session.account_id, statements).await.map(drop)
     }
 
@@ -96,13 +106,18 @@ impl SessionStore for SqlStore {
     }
 
     async fn advance_session(&self, from: i64, next: &SessionRecord) -> Stored<bool> {
-        self.execute(update_where!("generation = $10"), columns(next, [from])?).await
+        self.execute(update_where!("generation = $9"), columns(next, [from])?).await
     }
 
     async fn undo_advance(&self, before: &SessionRecord, after: &SessionRecord) -> Stored<()> {
         // The first test changes nothing. It makes this wait for a commit that is still under way.
-        let sql = update_where!("generation = $3 OR generation = $10 AND rotated_at = $11");
+        let sql = update_where!("generation = $3 OR generation = $9 AND rotated_at = $10");
         self.execute(sql, columns(before, [after.generation, after.rotated_at])?).await.map(drop)
+    }
+
+    async fn set_sign_in(&self, id: &str, sign_in: &SignInRecord) -> Stored<bool> {
+        let sql = "UPDATE gatelayer_sessions SET sign_in = $2 WHERE session_id = $1 RETURNING 1";
+        self.execute(sql, params![id, json(to_string(sign_in))?]).await
     }
 
     async fn sessions_of(&self, account_id: &str) -> Stored<Vec<SessionRecord>> {
