@@ -76,7 +76,7 @@ fn logout_refuses_a_token_that_it_cannot_read() {
             logout().body(ann.refresh.clone()),
             logout().form(&format!("refresh_token={}&refresh_token=x", ann.refresh)),
             logout().header("content-type", "multipart/form-data; boundary=b").body(multipart),
-            logout().bearer(&ann.access).bearer("x"),
+            logout().bearer("x").bearer("y"),
             logout().form(&(0..9).map(|n| format!("t=eyJ{n}.e30.e30&")).collect::<String>()),
         ] {
             assert!(call.await.is(400).all("set-cookie").is_empty());
@@ -90,6 +90,9 @@ fn logout_refuses_a_token_that_it_cannot_read() {
         // What can be read is ended all the same.
         browser.send(logout().bearer("x").bearer("y")).await.is(400);
         browser.send(world.auth("POST", "/refresh")).await.refused(401, "session_ended");
+        let again = login(&world.app, "ann").await;
+        logout().bearer(&again.access).bearer("x").await.is(400);
+        refresh(&world.app, &again.refresh).await.refused(401, "session_ended");
     });
 }
 

@@ -75,10 +75,8 @@ async fn it_goes_with_the_authenticator_app(host: &Host, backend: &Backend) {
     }
     owner.call("POST", "/refresh").await.is(200);
     owner.open("/strong/watched").await.is(200);
-    let listed = owner.call("GET", "/sessions").await.json();
-    let with_factor =
-        listed.as_array().unwrap().iter().filter(|it| it["second_factor"].is_string());
-    assert_eq!(with_factor.count(), 1, "{listed}");
+    let listed = site.world.accounts.sessions(&owner.id().await).await.unwrap();
+    assert_eq!(listed.iter().filter(|it| it.second_factor.is_some()).count(), 1, "{listed:?}");
 }
 
 async fn it_goes_with_the_passkey(host: &Host, backend: &Backend) {

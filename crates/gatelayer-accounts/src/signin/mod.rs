@@ -46,7 +46,7 @@ use gatelayer_core::{SetupError, opaque_debug};
 use gatelayer_guards::throttle::Throttle;
 use gatelayer_support::fetch::Fetcher;
 
-use self::email::{ErasedMailer, Link, LinkRequest, PostedCode, Recipient, dead_link, recipient};
+use self::email::{ErasedMailer, Link, LinkRequest, PostedCode, Recipient, dead_link};
 pub use self::email::{FolderMailer, Mail, MailPurpose, Mailer, SmtpMailer};
 pub use self::hook::Arrival;
 use self::hook::{Hook, Proved};
