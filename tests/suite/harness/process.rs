@@ -85,20 +85,25 @@ pub(crate) struct Process {
 impl Process {
     /// Starts it and waits for its `listening on` line.
     pub(crate) fn start(command: &mut Command) -> Self {
+        Self::with_errors_to(Stdio::piped(), command)
+    }
+
+    /// The same, but what it writes to standard error is collected only from a new pipe.
+    pub(crate) fn with_errors_to(errors: impl Into<Stdio>, command: &mut Command) -> Self {
         let command = command.env("NO_COLOR", "1").stdin(Stdio::null());
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command.stdout(Stdio::piped()).stderr(errors).spawn().unwrap();
         let output = Arc::new(Mutex::new(String::new()));
-        let errors = collect(child.stderr.take().unwrap(), output.clone());
+        let errors = child.stderr.take().map(|pipe| collect(pipe, output.clone()));
         let mut stdout = BufReader::new(child.stdout.take().unwrap());
         let mut line = String::new();
         stdout.read_line(&mut line).unwrap();
         let Some(address) = line.trim().strip_prefix("listening on http://") else {
             child.kill().unwrap();
             child.wait().unwrap();
-            errors.join().unwrap();
+            errors.into_iter().for_each(|reader| reader.join().unwrap());
             panic!("it did not start: {line}{}", output.lock().unwrap());
         };
-        let readers = vec![errors, collect(stdout, output.clone())];
+        let readers = errors.into_iter().chain([collect(stdout, output.clone())]).collect();
         Self { child, address: address.parse().unwrap(), output, readers }
     }
 

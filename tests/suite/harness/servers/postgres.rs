@@ -136,6 +136,14 @@ impl Postgres {
         self.start_on(primary.port);
     }
 
+    /// Half a fail-over: `primary` crashes, and its URLs lead to this standby, still read-only.
+    pub(crate) fn stand_in_for(&self, primary: &Self) {
+        self.cut_off();
+        primary.stop();
+        self.stop();
+        self.start_on(primary.port);
+    }
+
     /// The URL of the same database on this server.
     pub(crate) fn same_database(&self, url: &str) -> String {
         format!("postgres://test@127.0.0.1:{}/{}", self.port, url.rsplit('/').next().unwrap())

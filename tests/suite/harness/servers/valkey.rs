@@ -25,6 +25,16 @@ impl ValkeyServer {
         server
     }
 
+    /// A Sentinel that watches no server.
+    pub(crate) fn sentinel() -> Self {
+        let (folder, port) = (server_folder(), reserved_port());
+        std::fs::write(folder.path().join("sentinel.conf"), "").unwrap();
+        let options = "sentinel.conf --sentinel".into();
+        let server = Self { daemon: None.into(), folder, port, options };
+        server.start();
+        server
+    }
+
     /// Also gives the port on which it speaks TLS.
     pub(crate) fn with_tls(authority: &Authority) -> (Self, u16) {
         let (port, [certificate, key]) = (reserved_port(), authority.server_files());
@@ -42,7 +52,7 @@ impl ValkeyServer {
 
     pub(crate) fn start(&self) {
         let spawn = |program| {
-            let options = format!("--port {} --bind 127.0.0.1 {}", self.port, self.options);
+            let options = format!("{} --port {} --bind 127.0.0.1", self.options, self.port);
             command_in(self.folder.path(), program).args(options.split_whitespace()).spawn()
         };
         let child = spawn("valkey-server").or_else(|_| spawn("redis-server")).unwrap();

@@ -1,0 +1,76 @@
+//! Changing the service key.
+
+use std::time::Duration;
+
+use gatelayer::accounts::remote::AuthClient;
+
+use super::world::*;
+use crate::harness::*;
+
+const OTHER_KEY: &str = "another-service-key-of-more-than-32-bytes";
+
+fn users(app: &Client, key: &str) -> Call {
+    app.get("/api/service/users").bearer(key)
+}
+
+#[tokio::test]
+async fn the_server_takes_a_second_key() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("second.key"), format!("{OTHER_KEY}\n")).unwrap();
+    let serve = || {
+        let mut serve = command(&folder, "serve --listen 127.0.0.1:0");
+        serve.env("GATELAYER_SECOND_SERVICE_KEY_FILE", "second.key");
+        serve
+    };
+    let server = Process::start(serve().env("GATELAYER_SERVICE_KEY", SERVICE_KEY));
+    let app = Client::new(server.address, Default::default());
+    for (key, status) in [(SERVICE_KEY, 200), (OTHER_KEY, 200), ("a-third", 401)] {
+        users(&app, key).await.is(status);
+    }
+
+    let alone = String::from_utf8(serve().output().unwrap().stderr).unwrap();
+    assert!(alone.contains("needs GATELAYER_SERVICE_KEY") && !alone.contains(OTHER_KEY), "{alone}");
+}
+
+#[test]
+fn busy_followers_with_a_refused_key_lock_nobody_out() {
+    on_both(async |host| {
+        let world = World::new(host, &Backend::Memory).await;
+        let url = format!("http://{}", world.app.address);
+        // From another address, so that the followers' is not spared.
+        let token = register(&world.app.at(2), "ann").await.access;
+        let stale = [(); 3].map(|()| AuthClient::new(&url, OTHER_KEY).unwrap());
+        let _watching = stale.each_ref().map(|client| client.watched_access_token("gatelayer"));
+        let apps = stale.each_ref().map(|client| host.serve(client.access_token()));
+        for app in apps.iter().cycle().take(300) {
+            app.get("/").bearer(&token).await.is(503);
+        }
+        let renewed = AuthClient::new(&url, SERVICE_KEY).unwrap();
+        host.serve(renewed.access_token()).get("/").bearer(&token).await.is(200);
+        let error = stale[0].list(None).await.unwrap_err().to_string();
+        assert!(error.contains("refuses the service key"), "{error}");
+    });
+}
+
+#[tokio::test]
+async fn a_follower_is_let_in_once_the_server_has_its_key() {
+    let (folder, port) = (tempfile::tempdir().unwrap(), reserved_port());
+    let serve = |key| {
+        let mut serve = command(&folder, &format!("serve --listen 127.0.0.1:{port}"));
+        Process::start(serve.env("GATELAYER_SERVICE_KEY", key))
+    };
+    let before = serve(SERVICE_KEY);
+    let follower = AuthClient::new(&format!("http://{}", before.address), OTHER_KEY).unwrap();
+    for _ in 0..200 {
+        follower.list(None).await.unwrap_err();
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    let asked = before.kill().matches("path=\"/api/service/users\"").count();
+    assert!((2..10).contains(&asked), "it asked {asked} times");
+
+    let _after = serve(OTHER_KEY);
+    eventually(async || follower.list(None).await.is_ok()).await;
+    for _ in 0..10 {
+        follower.list(None).await.unwrap();
+    }
+}

@@ -1,0 +1,73 @@
+//! A clean stop finishes what has begun, and closes the store.
+
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use super::server::start;
+use super::world::*;
+use crate::harness::*;
+
+const SESSIONS: &str = "SELECT COUNT(*) FROM gatelayer_sessions";
+
+fn pause() -> tokio::time::Sleep {
+    tokio::time::sleep(Duration::from_millis(500))
+}
+
+async fn assert_ends_well(mut server: Process) {
+    let (succeeded, output) = tokio::task::spawn_blocking(move || server.finish()).await.unwrap();
+    assert!(succeeded && !output.contains("WARN"), "{output}");
+}
+
+fn side_files(folder: &TempDir) -> Vec<String> {
+    let files = folder.path().read_dir().unwrap();
+    let names = files.map(|file| file.unwrap().file_name().into_string().unwrap());
+    names.filter(|name| name.ends_with("-wal") || name.ends_with("-shm")).collect()
+}
+
+#[tokio::test]
+async fn the_server_leaves_all_of_sqlite_in_one_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let copy = folder.path().join("copy.db");
+    for round in 1..=10 {
+        let (server, app) = start(&folder, "");
+        register(&app, &round.to_string()).await;
+        assert_eq!(count(&at_once((0..30).map(|_| service(&app, "GET", "/users"))).await, 200), 30);
+        server.signal("TERM");
+        assert_ends_well(server).await;
+
+        assert_eq!(side_files(&folder), [""; 0], "after stop {round}");
+        std::fs::copy(folder.path().join("gatelayer.db"), &copy).unwrap();
+        run_sql(&format!("sqlite://{}", copy.display()), "PRAGMA journal_mode = DELETE").await;
+        assert_eq!(sql_number(&format!("sqlite://{}", copy.display()), SESSIONS).await, round);
+    }
+}
+
+async fn assert_a_left_logout_outlasts_sigterm(folder: &TempDir, url: &str) {
+    let (server, app) = start(folder, &format!("--database {url}"));
+    let (ann, bob) = (register(&app, "ann").await, register(&app, "bob").await);
+    register(&app, "spared").await;
+    let lock = Lock::take(url, "LOCK TABLE gatelayer_sessions").await;
+    // Two sessions, so that one is not even begun when the signal comes.
+    let logout = app.post("/api/auth/logout").bearer(&ann.access);
+    logout.json(serde_json::json!({ "refresh_token": bob.refresh })).hang_up_at(pause()).await;
+    server.signal("TERM");
+    server.printed("shutting down").await;
+    pause().await;
+    lock.release().await;
+    assert_ends_well(server).await;
+    assert_eq!(sql_number(url, SESSIONS).await, 1);
+}
+
+#[tokio::test]
+async fn a_logout_whose_client_has_left_outlasts_sigterm_on_sqlite() {
+    let folder = tempfile::tempdir().unwrap();
+    assert_a_left_logout_outlasts_sigterm(&folder, &sqlite_url(&folder)).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+async fn a_logout_whose_client_has_left_outlasts_sigterm_on_postgres() {
+    let postgres = Postgres::new();
+    assert_a_left_logout_outlasts_sigterm(&tempfile::tempdir().unwrap(), &postgres.url()).await;
+}
