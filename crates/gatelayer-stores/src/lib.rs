@@ -2,6 +2,10 @@
 //!
 //! Applications depend on the `gatelayer` crate, which re-exports all of this.
 
+#[cfg(any(feature = "postgres", feature = "valkey"))]
+mod certificates;
+#[cfg(any(feature = "postgres", feature = "valkey"))]
+mod hosts;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 mod sql;
 #[cfg(feature = "valkey")]

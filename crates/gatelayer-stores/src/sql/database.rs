@@ -5,11 +5,13 @@ use gatelayer_core::internal::lock;
 use gatelayer_core::{SetupError, StoreError, opaque_debug};
 use gatelayer_support::sql::Dialect;
 use sqlx::pool::PoolOptions;
-use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
+use sqlx::{AssertSqlSafe, ConnectOptions, SqlSafeStr, SqlStr};
 use tokio::sync::Semaphore;
+use tokio::time::timeout;
 
 use super::connection::{Busy, Connection, Statement};
 use super::errors::describe_connecting;
+use crate::GIVE_UP_AFTER;
 
 /// A pool of 10 connections to SQLite or PostgreSQL, cheap to clone. It reconnects by itself, and
 /// works behind a pooler in session or transaction mode.
@@ -50,19 +52,16 @@ impl Database {
         let pool = match url.split_once(':') {
             #[cfg(feature = "sqlite")]
             Some(("sqlite", _)) => match url.parse::<sqlx::sqlite::SqliteConnectOptions>() {
-                Ok(options) => pool_options(connections, &distrusted)
-                    .connect_with(options.busy_timeout(crate::GIVE_UP_AFTER))
-                    .await
-                    .map(Pool::Sqlite),
+                Ok(options) => {
+                    let options = options.busy_timeout(GIVE_UP_AFTER);
+                    open_pool(options, connections, &distrusted).await.map(Pool::Sqlite)
+                }
                 Err(error) => Err(error),
             },
             #[cfg(feature = "postgres")]
             Some(("postgres" | "postgresql", _)) => {
                 let options = super::postgres_url::read(url).map_err(unusable)?;
-                pool_options(connections, &distrusted)
-                    .connect_with(options)
-                    .await
-                    .map(Pool::Postgres)
+                open_pool(options, connections, &distrusted).await.map(Pool::Postgres)
             }
             _ => {
                 return Err(SetupError::new(
@@ -103,9 +102,13 @@ impl Database {
     }
 }
 
-fn pool_options<D: sqlx::Database>(connections: u32, distrusted: &Distrusted) -> PoolOptions<D> {
+async fn open_pool<D: sqlx::Database>(
+    options: <D::Connection as sqlx::Connection>::Options,
+    connections: u32,
+    distrusted: &Distrusted,
+) -> Result<sqlx::Pool<D>, sqlx::Error> {
     let distrusted = distrusted.clone();
-    PoolOptions::new()
+    let pool = PoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(Duration::from_secs(10))
         // The start of a transaction is the test.
@@ -113,7 +116,15 @@ fn pool_options<D: sqlx::Database>(connections: u32, distrusted: &Distrusted) ->
         .before_acquire(move |_, connection| {
             let is_newer = lock(&distrusted).is_none_or(|since| connection.age < since.elapsed());
             Box::pin(std::future::ready(Ok(is_newer)))
-        })
+        });
+    match pool.connect_with(options.clone()).await {
+        // The pool tries again while a server refuses, starts or is full, and forgets which it was.
+        Err(late @ sqlx::Error::PoolTimedOut) => {
+            let last_try = timeout(GIVE_UP_AFTER, options.connect()).await;
+            Err(last_try.ok().and_then(Result::err).unwrap_or(late))
+        }
+        opened => opened,
+    }
 }
 
 /// The application's own query. What clients send is only ever bound.

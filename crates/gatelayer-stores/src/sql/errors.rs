@@ -1,5 +1,7 @@
 //! sqlx's errors, less anything that they quote of a password or the URL.
 
+use std::io::ErrorKind;
+
 use gatelayer_core::StoreError;
 
 /// A database quotes a value that it cannot convert, and that may be a password.
@@ -17,19 +19,42 @@ pub(super) fn describe(error: sqlx::Error) -> StoreError {
     ))
 }
 
-/// Why no connection could be made. Servers and TLS quote the user, the database or the host.
+/// Why no connection could be made.
 pub(super) fn describe_connecting(error: &sqlx::Error) -> String {
-    let text = match error {
-        sqlx::Error::PoolTimedOut => return "no server answers there".into(),
-        sqlx::Error::Database(reported) => reported.message().to_owned(),
-        other => other.to_string(),
-    };
-    // The second marker is sqlx's, and the others are PgBouncer's.
-    let starts = ["\"", "file: ", "database: ", "user: "].iter();
-    let Some(start) = starts.filter_map(|marker| Some(text.find(marker)? + marker.len())).min()
-    else {
-        return text;
-    };
+    match error {
+        sqlx::Error::PoolTimedOut => "no server answers there".into(),
+        sqlx::Error::Io(error) => describe_io(error),
+        sqlx::Error::Database(reported) => without_values(reported.message()),
+        // sqlx goes on with the path, or with the whole text.
+        sqlx::Error::Tls(cause) if cause.to_string().starts_with("Invalid certificate") => {
+            "a certificate in `sslrootcert` is damaged".into()
+        }
+        other => without_values(&other.to_string()),
+    }
+}
+
+fn describe_io(error: &std::io::Error) -> String {
+    #[cfg(feature = "postgres")]
+    if let Some(cause) = crate::certificates::why_refused(error) {
+        return cause;
+    }
+    match error.kind() {
+        ErrorKind::UnexpectedEof => "the server closed the connection; check the URL's port".into(),
+        ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::IsADirectory => format!(
+            "{error}; check the paths of `sslrootcert`, `sslcert`, `sslkey` and the server's socket"
+        ),
+        _ => error.to_string(),
+    }
+}
+
+/// What comes before a value of the URL: the quotes of PostgreSQL's languages, the bytes of a
+/// damaged PEM file, and the phrases of PostgreSQL, PgBouncer and SQLite that use no quotes.
+const BEFORE_A_VALUE: [&str; 8] =
+    ["\"", "«", "»", "[", "process: ", "database: ", "user: ", "vfs: "];
+
+fn without_values(text: &str) -> String {
+    let starts = BEFORE_A_VALUE.iter().filter_map(|marker| Some(text.find(marker)? + marker.len()));
+    let Some(start) = starts.min() else { return text.into() };
     let (before, quoted) = text.split_at(start);
     let after =
         quoted.rfind('"').filter(|_| before.ends_with('"')).map_or("", |end| &quoted[end..]);

@@ -5,6 +5,8 @@ use sqlx::ConnectOptions;
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 use url::Url;
 
+use crate::hosts::{SEVERAL_HOSTS, names_several_hosts};
+
 /// Those that sqlx reads as libpq does.
 const PASSED_ON: &str = "application_name dbname host hostaddr options password port sslcert \
                          ssl-cert sslkey ssl-key user";
@@ -24,6 +26,9 @@ struct Tls {
 
 /// The error holds no value of the URL.
 pub(super) fn read(text: &str) -> Result<PgConnectOptions, String> {
+    if names_several_hosts(text) {
+        return Err(SEVERAL_HOSTS.into());
+    }
     let mut url = Url::parse(text).map_err(|error| format!("the URL is malformed: {error}"))?;
     let is_in = |list: &str, name: &str| list.split_whitespace().any(|listed| listed == name);
     let (mut tls, mut kept) = (Tls::default(), Vec::new());
@@ -37,6 +42,12 @@ pub(super) fn read(text: &str) -> Result<PgConnectOptions, String> {
             ("channel_binding", "require") => tls.needs_channel_binding = true,
             ("channel_binding" | "gssencmode", "disable" | "prefer")
             | ("ssl_min_protocol_version", "TLSv1" | "TLSv1.1" | "TLSv1.2") => {}
+            // The folder of a socket may have a comma in its name.
+            ("host" | "hostaddr" | "port", list)
+                if list.contains(',') && !std::path::Path::new(list).is_dir() =>
+            {
+                return Err(SEVERAL_HOSTS.into());
+            }
             _ if is_in(PASSED_ON, &name) || name.starts_with("options[") => {
                 kept.push((name, value))
             }

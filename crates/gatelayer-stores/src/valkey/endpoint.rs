@@ -13,6 +13,9 @@ use tokio::task::JoinSet;
 use tokio_rustls::TlsConnector;
 use url::Url;
 
+use super::errors::NO_SENTINEL;
+use crate::hosts::{SEVERAL_HOSTS, names_several_hosts};
+
 const MALFORMED: &str = "the Valkey URL must look like redis://host:6379/0";
 
 pub(super) struct Endpoint {
@@ -31,6 +34,7 @@ pub(super) struct Link {
 impl Endpoint {
     /// The error holds no value of the URL.
     pub(super) fn read(text: &str) -> Result<Self, &'static str> {
+        check_is_one_server(text)?;
         let mut url = Url::parse(text).map_err(|_| MALFORMED)?;
         let has_tls = matches!(url.scheme(), "rediss" | "valkeys");
         let mut root = None;
@@ -82,6 +86,16 @@ impl Endpoint {
         let mut task = JoinSet::new();
         task.spawn(driver);
         Ok(Link { connection, _driver: task })
+    }
+}
+
+/// Other clients take these forms.
+fn check_is_one_server(url: &str) -> Result<(), &'static str> {
+    match url.split_once("://").unwrap_or_default().0 {
+        scheme if scheme.contains("sentinel") => Err(NO_SENTINEL),
+        scheme if scheme.contains("cluster") => Err("Valkey clusters are not supported"),
+        _ if names_several_hosts(url) => Err(SEVERAL_HOSTS),
+        _ => Ok(()),
     }
 }
 

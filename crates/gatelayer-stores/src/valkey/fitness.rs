@@ -19,7 +19,7 @@ impl Valkey {
         let found: u32 = self
             .run(script.key(Self::key("format", "version")).arg(FORMAT_WITHOUT_SESSIONS))
             .await
-            .map_err(unreachable)?;
+            .map_err(unusable)?;
         if found > FORMAT_VERSION {
             return Err(SetupError::new(format!(
                 "Valkey holds format {found}, newer than this program's; upgrade the program"
@@ -34,8 +34,8 @@ impl Valkey {
             "if (tonumber(redis.call('GET', KEYS[1])) or 0) < tonumber(ARGV[1]) then redis.call('SET', KEYS[1], ARGV[1]) end"
         );
         script.key(Self::key("format", "version")).arg(FORMAT_VERSION);
-        self.run::<()>(&script).await.map_err(unreachable)?;
-        self.read_log(i64::MAX, now).await.map(drop).map_err(unreachable)
+        self.run::<()>(&script).await.map_err(unusable)?;
+        self.read_log(i64::MAX, now).await.map(drop).map_err(unusable)
     }
 
     /// Tries each command that the other scripts use, on two keys that a cluster keeps apart.
@@ -109,8 +109,8 @@ impl Valkey {
     }
 }
 
-fn unreachable(error: StoreError) -> SetupError {
-    SetupError::new(format!("cannot reach Valkey: {error}"))
+fn unusable(error: StoreError) -> SetupError {
+    SetupError::new(format!("cannot use Valkey: {error}"))
 }
 
 fn unfit(cause: &str) -> SetupError {

@@ -1,4 +1,5 @@
 mod endpoint;
+mod errors;
 mod fitness;
 mod log;
 #[cfg(feature = "dpop")]
@@ -18,9 +19,10 @@ use redis::{FromRedisValue, ScriptInvocation};
 use tokio::sync::OnceCell;
 
 use self::endpoint::{Endpoint, Link};
+use self::errors::describe;
 
 /// A Valkey or Redis server, for the sessions, throttles and DPoP proofs that several processes share. It is
-/// cheap to clone, and reconnects by itself. Clusters are not supported.
+/// cheap to clone, and reconnects by itself. Clusters and Sentinel are not supported.
 ///
 /// Sessions last only as well as the server keeps them: give it `appendonly yes`,
 /// `appendfsync always` and `maxmemory-policy noeviction`. Other settings get a warning.
@@ -73,7 +75,7 @@ impl Valkey {
                 }
                 result => result,
             }
-            .map_err(StoreError::new)
+            .map_err(describe)
         })
         .await;
         result.inspect_err(|_| drop(self.replace(&cell)))
@@ -91,7 +93,7 @@ impl Valkey {
     async fn ask<T: FromRedisValue>(&self, command: &redis::Cmd) -> Result<T, StoreError> {
         let cell = lock(&self.current).clone();
         let reply = async { command.query_async(&mut self.connection(&cell).await?).await };
-        within(STORE_TIMEOUT, async { reply.await.map_err(StoreError::new) }).await
+        within(STORE_TIMEOUT, async { reply.await.map_err(describe) }).await
     }
 
     async fn connection(&self, cell: &OnceCell<Link>) -> redis::RedisResult<MultiplexedConnection> {

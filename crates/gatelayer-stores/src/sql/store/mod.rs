@@ -154,7 +154,9 @@ fn create_private_file(url: &str) -> Result<(), SetupError> {
     std::os::unix::fs::OpenOptionsExt::mode(&mut file, 0o600);
     // An existing file is not opened: closing it would drop the locks that SQLite holds on it.
     match file.write(true).create_new(true).open(options.get_filename()) {
-        Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => Err(unusable(&error)),
+        Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => {
+            Err(unusable(&format_args!("its file cannot be created: {error}")))
+        }
         _ => Ok(()),
     }
 }
