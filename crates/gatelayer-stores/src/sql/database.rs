@@ -1,3 +1,4 @@
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -6,11 +7,11 @@ use gatelayer_core::{SetupError, StoreError, opaque_debug};
 use gatelayer_support::sql::Dialect;
 use sqlx::pool::PoolOptions;
 use sqlx::{AssertSqlSafe, ConnectOptions, SqlSafeStr, SqlStr};
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::connection::{Busy, Connection, Statement};
 use super::errors::describe_connecting;
+use super::slots::Slots;
 use crate::GIVE_UP_AFTER;
 
 /// A pool of 10 connections to SQLite or PostgreSQL, cheap to clone. It reconnects by itself, and
@@ -18,8 +19,9 @@ use crate::GIVE_UP_AFTER;
 #[derive(Clone)]
 pub struct Database {
     pool: Pool,
-    /// One for each connection. Waiting here, unlike waiting for the pool, is safe to give up.
-    pub(super) slots: Arc<Semaphore>,
+    pub(super) slots: Slots,
+    /// Those that were given up here, and that the server says are still running.
+    pub(super) waiting_commits: Arc<AtomicUsize>,
     distrusted: Distrusted,
 }
 
@@ -71,7 +73,7 @@ impl Database {
         };
         let pool = pool.map_err(|error| unusable(describe_connecting(&error)))?;
         let database =
-            Self { pool, slots: Arc::new(Semaphore::new(connections as usize)), distrusted };
+            Self { pool, slots: Slots::new(connections), waiting_commits: Arc::default(), distrusted };
         // A pooler in statement mode takes the connection, and refuses every transaction.
         let probe = database.query(Statement::new("SELECT 1", Vec::new())).await;
         probe.map(|_| database).map_err(|error| unusable(error.to_string()))

@@ -5,9 +5,11 @@ mod errors;
 mod password_query;
 #[cfg(feature = "postgres")]
 mod postgres_url;
+mod slots;
 #[cfg(feature = "accounts")]
 mod store;
 mod transaction;
+mod unconfirmed;
 mod users;
 
 pub use database::Database;
