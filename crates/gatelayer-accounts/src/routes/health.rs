@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures_util::future::try_join;
+use futures_util::future::try_join4;
 use gatelayer_core::internal::not_found;
 use gatelayer_core::{
     BodyLimit, Demand, Guard, Request, SetupError, StoreError, Verdict, opaque_debug,
@@ -28,8 +28,8 @@ const ROUTES: &[Route<HealthRoutes>] = routes! {
         gives(200, object([("status", text())])).or(&[503]).needs(Needs::Nothing);
 };
 
-/// `GET /health/live`, and `GET /health/ready`, which gives 503 while a store is down. Mount it as an
-/// endpoint at its prefix.
+/// `GET /health/live`, and `GET /health/ready`, which gives 503 while a store is down or takes no
+/// writes. Mount it as an endpoint at its prefix.
 ///
 /// ```
 /// use gatelayer::accounts::Accounts;
@@ -59,9 +59,13 @@ impl Accounts {
         HealthRoutes { accounts: self.clone(), prefix: "/health".into(), last: Arc::default() }
     }
 
-    async fn read_each_store(&self) -> Result<(), StoreError> {
-        let record = self.0.directory.document(DocumentKey { kind: "meta", name: "health" });
-        try_join(record, self.0.sessions.session("health")).await.map(drop)
+    async fn try_each_store(&self) -> Result<(), StoreError> {
+        let (directory, sessions) = (&self.0.directory, &self.0.sessions);
+        let record = directory.document(DocumentKey { kind: "meta", name: "health" });
+        let session = sessions.session("health");
+        try_join4(record, session, directory.check_writes(), sessions.check_session_writes())
+            .await
+            .map(drop)
     }
 }
 
@@ -74,18 +78,18 @@ impl HealthRoutes {
         Ok(Self { prefix: check_prefix(prefix)?, ..self })
     }
 
-    /// What `/ready` goes by. The stores are read at most four times a second.
+    /// What `/ready` goes by. The stores are tried at most four times a second.
     ///
     /// # Errors
-    /// That of the store which is down.
+    /// That of the store which is down or takes no writes.
     pub async fn check_stores(&self) -> Result<(), StoreError> {
         let (mut last, accounts) = (self.last.clone().lock_owned().await, self.accounts.clone());
         if let Some((_, finding)) = last.as_ref().filter(|(at, _)| at.elapsed() < FINDING_LASTS) {
             return finding.clone();
         }
-        // Else probes that hang up would each start a read.
+        // Else probes that hang up would each start a check.
         detached(async move {
-            let finding = accounts.read_each_store().await;
+            let finding = accounts.try_each_store().await;
             *last = Some((Instant::now(), finding.clone()));
             finding
         })

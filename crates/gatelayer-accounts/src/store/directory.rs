@@ -108,6 +108,11 @@ pub trait Directory:
     AccountStore + CredentialStore + DocumentStore + GroupStore + ShareStore + RevocationLog
 {
     async fn sweep_directory(&self, now: Millis) -> Stored<u64>;
+
+    /// Fails if a write would. It changes nothing.
+    async fn check_writes(&self) -> Stored<()> {
+        Ok(())
+    }
 }
 
 #[async_trait]

@@ -56,6 +56,11 @@ pub trait SessionStore: RevocationLog {
         Ok(())
     }
 
+    /// Fails if a write would, in a store that keeps only sessions. It changes nothing.
+    async fn check_session_writes(&self) -> Stored<()> {
+        Ok(())
+    }
+
     /// Ends those that were refreshed longest ago, so that the account has at most `most`.
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()>;
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>>;

@@ -54,7 +54,7 @@ impl Metrics {
         registry.register("request_duration_seconds", "Time to answer", self.durations);
         registry.register("refusals", "Refused requests, by the reason in the log", self.refusals);
         registry.register("audit_events", "Sign-ins, sign-outs and changes", self.events);
-        registry.register("ready", "Whether every store answers", ready.clone());
+        registry.register("ready", "Whether every store takes reads and writes", ready.clone());
         let registry = Arc::new(registry);
         let scrape = async move || {
             ready.set(health.check_stores().await.is_ok().into());

@@ -1,4 +1,4 @@
-//! What is checked of a server at the start, so that it does not fail at the first sign-in.
+//! What is checked of a server at the start and by probes, so that it does not fail at a sign-in.
 
 use std::collections::HashMap;
 
@@ -36,6 +36,13 @@ impl Valkey {
         script.key(Self::key("format", "version")).arg(FORMAT_VERSION);
         self.run::<()>(&script).await.map_err(unusable)?;
         self.read_log(i64::MAX, now).await.map(drop).map_err(unusable)
+    }
+
+    /// The key is never there, so nothing is set. A server that is read-only, full or short of
+    /// replicas refuses the command all the same.
+    pub(super) async fn check_writes(&self) -> Result<(), StoreError> {
+        let mut script = script!("redis.call('SET', KEYS[1], '', 'XX')");
+        self.run(script.key(Self::key("format", "probe"))).await
     }
 
     /// Tries each command that the other scripts use, on two keys that a cluster keeps apart.

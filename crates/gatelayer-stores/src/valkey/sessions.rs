@@ -102,6 +102,10 @@ impl SessionStore for Valkey {
         self.claim_for_sessions(now).await
     }
 
+    async fn check_session_writes(&self) -> Stored<()> {
+        self.check_writes().await
+    }
+
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
         self.write_session(session, Expected::Nothing { most }).await.map(drop)
     }

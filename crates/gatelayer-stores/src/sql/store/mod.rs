@@ -10,6 +10,8 @@ mod passkeys;
 mod sessions;
 mod shares;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use async_trait::async_trait;
 use gatelayer_accounts::store::{Directory, Millis, Stored};
 use gatelayer_core::{SetupError, StoreError};
@@ -133,6 +135,15 @@ impl Directory for SqlStore {
         Ok(self.sweep("gatelayer_shares", "share_id", now).await?
             + self.sweep("gatelayer_api_keys", "id", now).await?
             + self.sweep("gatelayer_documents", "kind, document_name", now).await?)
+    }
+
+    async fn check_writes(&self) -> Stored<()> {
+        // A commit of nothing waits for no standby, so it would not show this.
+        if self.writer.waiting_commits.load(Relaxed) > 0 {
+            return Err(StoreError::new("a commit waits on the server, as for a standby that is gone"));
+        }
+        let nothing = Statement::script("DELETE FROM gatelayer_documents WHERE 1 = 0");
+        self.writer.write(vec![nothing]).await.map(drop)
     }
 }
 
