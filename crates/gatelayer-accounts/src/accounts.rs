@@ -2,9 +2,11 @@ use std::num::NonZeroU32;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use gatelayer_core::{Clock, opaque_debug};
+use gatelayer_core::{Clock, StoreError, opaque_debug};
 use gatelayer_guards::jwt::{JwtToken, Keys};
 use gatelayer_guards::password::Passwords;
+use gatelayer_support::tasks::{STORE_TIMEOUT, begun_work};
+use tokio::time::timeout;
 
 use crate::assets::Turns;
 use crate::revocations::{Upkeep, Watcher};
@@ -15,6 +17,9 @@ use crate::store::{Directory, Millis, RevocationLog, SessionStore};
 use crate::time::millis;
 use crate::tokens::RightsCache;
 use crate::{AccountError, AccountKeys, EntityLookup};
+
+/// As long as a mail may take.
+const WAIT_AT_CLOSE: Duration = Duration::from_secs(10);
 
 /// Accounts, their sessions, rights and shares. It is cheap to clone, and makes the guards and
 /// routes that go with them.
@@ -100,6 +105,26 @@ impl Accounts {
         let now = self.now();
         Ok(self.0.directory.sweep_directory(now).await?
             + self.0.sessions.sweep_sessions(now).await?)
+    }
+
+    /// Finishes the work whose clients have left, such as a logout, and closes the SQL store. Call it
+    /// once your server has stopped: afterwards, calls on any clone that need that store fail.
+    ///
+    /// SQLite then has all its data in its one file, unless another process has it open.
+    ///
+    /// # Errors
+    /// If the store is still busy after 4 seconds. Work that is not finished after 10 seconds is
+    /// only warned of, and the store is closed all the same.
+    pub async fn close(&self) -> Result<(), AccountError> {
+        if timeout(WAIT_AT_CLOSE, begun_work()).await.is_err() {
+            tracing::warn!(
+                target: "gatelayer",
+                reason = "work_unfinished",
+                "work whose client has left, such as a logout, was still running after {WAIT_AT_CLOSE:?}"
+            );
+        }
+        let closed = timeout(STORE_TIMEOUT, self.0.directory.close()).await;
+        Ok(closed.map_err(|_| StoreError::new("the store is still busy, and was not closed"))?)
     }
 
     pub(crate) fn now(&self) -> Millis {

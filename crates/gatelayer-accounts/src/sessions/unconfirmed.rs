@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use gatelayer_core::StoreError;
 use gatelayer_core::internal::lock;
+use gatelayer_support::tasks::awaited_at_close;
 
 use crate::Accounts;
 use crate::accounts::Shared;
@@ -75,7 +76,7 @@ impl Accounts {
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
             state.has_retry_task = true;
-            runtime.spawn(take_back_all(Arc::downgrade(&self.0)));
+            runtime.spawn(awaited_at_close(take_back_all(Arc::downgrade(&self.0))));
         }
     }
 

@@ -113,6 +113,9 @@ pub trait Directory:
     async fn check_writes(&self) -> Stored<()> {
         Ok(())
     }
+
+    /// Finishes the calls that have begun, and lets go of files and connections.
+    async fn close(&self) {}
 }
 
 #[async_trait]

@@ -98,6 +98,18 @@ impl Database {
         connection.map_err(|error| StoreError::new(describe_connecting(&error)))
     }
 
+    /// Finishes the jobs that have begun, and closes the connections.
+    #[cfg(feature = "accounts")]
+    pub(super) async fn close(&self) {
+        self.slots.close().await;
+        match &self.pool {
+            #[cfg(feature = "sqlite")]
+            Pool::Sqlite(pool) => close_sqlite(pool).await,
+            #[cfg(feature = "postgres")]
+            Pool::Postgres(pool) => pool.close().await,
+        }
+    }
+
     /// One connection turned out dead or read-only, so the others most likely are too.
     pub(super) fn distrust_connections(&self) {
         *lock(&self.distrusted) = Some(Instant::now());
@@ -126,6 +138,18 @@ async fn open_pool<D: sqlx::Database>(
             Err(last_try.ok().and_then(Result::err).unwrap_or(late))
         }
         opened => opened,
+    }
+}
+
+/// SQLite merges and removes its log when the last connection that has read it closes. Several
+/// that close at once may each leave that to another, so one is kept for the end.
+#[cfg(all(feature = "accounts", feature = "sqlite"))]
+async fn close_sqlite(pool: &sqlx::SqlitePool) {
+    let last = pool.acquire().await.map(sqlx::pool::PoolConnection::detach);
+    pool.close().await;
+    if let Ok(mut last) = last {
+        drop(sqlx::raw_sql("PRAGMA wal_checkpoint(PASSIVE)").execute(&mut last).await);
+        drop(sqlx::Connection::close(last).await);
     }
 }
 

@@ -17,6 +17,8 @@ pub(super) enum Purpose {
 /// One for each connection.
 #[derive(Clone)]
 pub(super) struct Slots {
+    #[cfg_attr(not(feature = "accounts"), allow(dead_code))]
+    count: u32,
     all: Arc<Semaphore>,
     for_writes: Arc<Semaphore>,
 }
@@ -29,8 +31,7 @@ pub(super) struct Slot {
 impl Slots {
     pub(super) fn new(count: u32) -> Self {
         let permits = |count: u32| Arc::new(Semaphore::new(count as usize));
-        let for_writes = permits(count.saturating_sub(KEPT_FOR_QUERIES).max(1));
-        Self { all: permits(count), for_writes }
+        Self { count, all: permits(count), for_writes: permits(for_writes(count)) }
     }
 
     pub(super) async fn take(&self, purpose: Purpose) -> Result<Slot, StoreError> {
@@ -40,6 +41,19 @@ impl Slots {
         };
         Ok(Slot { _permits: (as_write, take(&self.all).await?) })
     }
+
+    /// Waits for the jobs that run or wait by now, and refuses all later ones.
+    #[cfg(feature = "accounts")]
+    pub(super) async fn close(&self) {
+        for (permits, count) in [(&self.for_writes, for_writes(self.count)), (&self.all, self.count)] {
+            let _idle = permits.acquire_many(count).await;
+            permits.close();
+        }
+    }
+}
+
+fn for_writes(count: u32) -> u32 {
+    count.saturating_sub(KEPT_FOR_QUERIES).max(1)
 }
 
 async fn take(permits: &Arc<Semaphore>) -> Result<OwnedSemaphorePermit, StoreError> {

@@ -145,6 +145,11 @@ impl Directory for SqlStore {
         let nothing = Statement::script("DELETE FROM gatelayer_documents WHERE 1 = 0");
         self.writer.write(vec![nothing]).await.map(drop)
     }
+
+    async fn close(&self) {
+        self.writer.close().await;
+        self.reader.close().await;
+    }
 }
 
 /// SQLite would create it readable by all, and gives its side files the same mode.
