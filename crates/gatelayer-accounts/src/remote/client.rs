@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 use gatelayer_core::{SetupError, StoreError};
@@ -10,18 +11,23 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use super::back_off::BackOff;
 use crate::AccountError;
 use crate::error::check_name;
 
 /// A client of the [service routes](crate::ServiceRoutes). Its calls are those of
 /// [`Accounts`](crate::Accounts), and a server that fails or refuses the key is an
 /// [`AccountError::Store`]. It follows no redirects.
+///
+/// Once its key is refused, it and its clones ask only after a pause, which grows to 4 seconds.
+/// Calls in between fail at once.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct AuthClient {
     base: Url,
     service_key: SecretString,
     fetcher: Fetcher,
+    back_off: Arc<BackOff>,
 }
 
 #[derive(Default, Deserialize)]
@@ -45,7 +51,7 @@ impl AuthClient {
         let mut fetcher = Fetcher::default();
         // A reply can hold the rights of a role and of shares, each as large as a request may be.
         (fetcher.timeout, fetcher.max_bytes) = (STORE_TIMEOUT, 16 * 1024 * 1024);
-        Ok(Self { base, service_key: service_key.into(), fetcher })
+        Ok(Self { base, service_key: service_key.into(), fetcher, back_off: Arc::default() })
     }
 
     /// Changes how long a call may take from 4 seconds.
@@ -114,6 +120,7 @@ impl AuthClient {
         url: Url,
         body: Option<Vec<u8>>,
     ) -> Result<Reply, AccountError> {
+        self.back_off.admit()?;
         let reply = self.fetcher.send(method, &url, |request| {
             let request = request.bearer_auth(self.service_key.expose_secret());
             match body {
@@ -123,26 +130,34 @@ impl AuthClient {
         });
         let reply = reply.await?;
         if reply.status.is_success() {
+            self.back_off.end();
             return Ok(reply);
         }
         let Problem { code, detail } = reply.json().unwrap_or_default();
+        if let Some(cause) = refusal_of_key(&code) {
+            return Err(self.back_off.note_refusal(cause).into());
+        }
+        self.back_off.end();
         Err(match &*code {
             "identifier_taken" => AccountError::IdentifierTaken,
             // A wrong prefix is a 404 too, but with no detail.
             "not_found" if !detail.is_empty() => AccountError::NotFound,
             "account_disabled" => AccountError::Disabled,
             "bad_request" | "too_large" => AccountError::Malformed(detail),
-            "throttled" => {
-                StoreError::new("the auth server has had too many wrong keys from here").into()
-            }
-            "invalid_credentials" => {
-                StoreError::new("the auth server refuses the service key").into()
-            }
             _ => StoreError::new(format!(
                 "the auth server answered with status {}",
                 reply.status.as_u16()
             ))
             .into(),
         })
+    }
+}
+
+/// The service routes answer a user's bad token with 200, so no user can cause these.
+fn refusal_of_key(code: &str) -> Option<&'static str> {
+    match code {
+        "throttled" => Some("the auth server has had too many wrong keys from here"),
+        "invalid_credentials" => Some("the auth server refuses the service key"),
+        _ => None,
     }
 }

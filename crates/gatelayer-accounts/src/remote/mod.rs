@@ -1,5 +1,6 @@
 //! Calls an auth server, such as `gatelayer serve`, from an application's back end.
 
+mod back_off;
 mod calls;
 mod client;
 mod guard;

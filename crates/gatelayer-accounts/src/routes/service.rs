@@ -1,12 +1,11 @@
 use std::fmt;
-use std::sync::Arc;
 
 use gatelayer_core::internal::not_found;
 use gatelayer_core::{BodyLimit, Demand, Guard, Refusal, Request, Scheme, SetupError, Verdict};
 
 use super::manual::demand_under;
 use super::service_calls::ROUTES;
-use super::service_key::ServiceKey;
+use super::service_key::ServiceKeys;
 use super::table::dispatch;
 use super::{Answer, answered, segments_under};
 use crate::setup::check_prefix;
@@ -37,21 +36,21 @@ use crate::{Accounts, audited_as};
 #[must_use]
 pub struct ServiceRoutes {
     accounts: Accounts,
-    key: Arc<ServiceKey>,
+    keys: ServiceKeys,
     prefix: String,
     limit: BodyLimit,
 }
 
 impl Accounts {
     /// The routes for an application's back end, under `/api/service`. A key shorter than 32 bytes
-    /// is warned of. A client gets 429 after 100 wrong keys in a minute.
+    /// is warned of. A client gets 429 after 100 different wrong keys in a minute.
     ///
     /// # Errors
     /// If the key is empty, or could not be sent in a header.
     pub fn service_routes(&self, service_key: &str) -> Result<ServiceRoutes, SetupError> {
         Ok(ServiceRoutes {
             accounts: self.clone(),
-            key: Arc::new(ServiceKey::new(service_key)?),
+            keys: ServiceKeys::new(service_key)?,
             prefix: "/api/service".into(),
             limit: BodyLimit::bytes(4 * 1024 * 1024),
         })
@@ -59,6 +58,14 @@ impl Accounts {
 }
 
 impl ServiceRoutes {
+    /// Accepts this key too, so that back ends can change from one to another in their own time.
+    ///
+    /// # Errors
+    /// As for the first key.
+    pub fn also_accept(self, service_key: &str) -> Result<Self, SetupError> {
+        Ok(Self { keys: self.keys.with(service_key)?, ..self })
+    }
+
     /// Changes where they are mounted. Give the full path, also under a nested router.
     ///
     /// # Errors
@@ -75,7 +82,7 @@ impl ServiceRoutes {
     async fn answer(&self, request: &Request<'_>) -> Answer {
         let segments = segments_under(&self.prefix, request)?;
         let segments: Vec<&str> = segments.iter().map(AsRef::as_ref).collect();
-        self.key.check(request, self.accounts.now()).map_err(Refusal::with_bearer_challenge)?;
+        self.keys.check(request, self.accounts.now()).map_err(Refusal::with_bearer_challenge)?;
         let answer = dispatch(ROUTES, &self.accounts, &segments, request, self.limit).await;
         answer.unwrap_or_else(|| Err(not_found()))
     }

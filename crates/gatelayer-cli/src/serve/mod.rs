@@ -14,7 +14,7 @@ use std::time::Duration;
 use axum::middleware::from_fn_with_state;
 use axum::routing::get;
 use axum::{Json, Router};
-use gatelayer::accounts::{AccountKeys, Accounts};
+use gatelayer::accounts::{AccountKeys, Accounts, ServiceRoutes};
 use gatelayer::http::header::CONTENT_TYPE;
 use gatelayer::stores::{SqlStore, Valkey};
 use gatelayer::{Guard, GuardLayer, SameOrigin, TrustedProxies};
@@ -28,9 +28,10 @@ use self::ways::Ways;
 use crate::Fallible;
 
 pub(crate) const ENVIRONMENT: &str = "Environment:
-  GATELAYER_SERVICE_KEY  Turns the service routes on, behind this key
-  LOGIN_PROVIDERS        A JSON array of {\"type\", \"id\", \"client_id\", \"client_secret\"}
-  RUST_LOG               What is logged to standard error [default: warn,gatelayer=info]
+  GATELAYER_SERVICE_KEY         Turns the service routes on, behind this key
+  GATELAYER_SECOND_SERVICE_KEY  Is accepted too, while the key is changed
+  LOGIN_PROVIDERS               A JSON array of {\"type\", \"id\", \"client_id\", \"client_secret\"}
+  RUST_LOG                      What is logged to standard error [default: warn,gatelayer=info]
 
 But for RUST_LOG, each variable may be NAME_FILE instead, the path of a file that holds its value.
 An empty variable is as if it were not set, but for GATELAYER_DATABASE.";
@@ -168,12 +169,24 @@ impl Serve {
         let router = router
             .route("/.well-known/jwks.json", get(keys))
             .route("/.well-known/openid-configuration", get(discovery));
-        let Some(key) = secret("GATELAYER_SERVICE_KEY")? else { return Ok(router) };
-        let service = accounts
-            .service_routes(&key)
-            .map_err(|error| format!("GATELAYER_SERVICE_KEY: {error}"))?;
+        let Some(service) = service_routes(accounts)? else { return Ok(router) };
         Ok(router.nest_service("/api/service", GuardLayer::new(service.behind(proxies)).endpoint()))
     }
+}
+
+fn service_routes(accounts: &Accounts) -> Fallible<Option<ServiceRoutes>> {
+    const FIRST: &str = "GATELAYER_SERVICE_KEY";
+    const SECOND: &str = "GATELAYER_SECOND_SERVICE_KEY";
+    let (first, second) = match (secret(FIRST)?, secret(SECOND)?) {
+        (Some(first), second) => (first, second),
+        (None, Some(_)) => return Err(format!("{SECOND} needs {FIRST}").into()),
+        (None, None) => return Ok(None),
+    };
+    let routes = accounts.service_routes(&first).map_err(|error| format!("{FIRST}: {error}"))?;
+    Ok(Some(match second {
+        Some(key) => routes.also_accept(&key).map_err(|error| format!("{SECOND}: {error}"))?,
+        None => routes,
+    }))
 }
 
 async fn listen_on(address: SocketAddr) -> Fallible<TcpListener> {
