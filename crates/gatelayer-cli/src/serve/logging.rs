@@ -1,6 +1,7 @@
 //! What goes to standard error.
 
 use std::io::IsTerminal;
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::Request;
@@ -13,6 +14,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
+use super::log_queue::LogQueue;
 use super::metrics::Metrics;
 
 /// By a warning's reason, what an operator can do. The library's own `remedy` names Rust calls.
@@ -29,7 +31,8 @@ const REMEDIES: [(&str, &str); 7] = [
 /// Asked for several times a second.
 const POLLED: [&str; 4] = ["/api/service/revocations", "/health/live", "/health/ready", "/metrics"];
 
-pub(super) fn start(metrics: &Metrics) {
+pub(super) fn start(metrics: &Metrics) -> std::io::Result<Arc<LogQueue>> {
+    let queue = LogQueue::start(metrics.dropped_lines.clone())?;
     let fields = debug_fn(|out, field, value| match field.name() {
         "message" => write!(out, "{value:?}"),
         "remedy" => Ok(()),
@@ -45,11 +48,12 @@ pub(super) fn start(metrics: &Metrics) {
     let lines = tracing_subscriber::fmt::layer()
         .fmt_fields(fields.delimited(" "))
         .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(std::io::stderr)
+        .with_writer(queue.clone())
         .with_filter(filter);
     let counts =
         metrics.clone().with_filter(filter_fn(|event| event.target() == "gatelayer::audit"));
     tracing_subscriber::registry().with(lines).with(counts).init();
+    Ok(queue)
 }
 
 /// The query is left out: it holds codes.

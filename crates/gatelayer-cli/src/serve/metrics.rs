@@ -34,6 +34,7 @@ pub(super) struct Metrics {
     durations: Family<Labels<1>, Histogram>,
     refusals: Family<Labels<1>, Counter>,
     events: Family<Labels<1>, Counter>,
+    pub(super) dropped_lines: Counter,
 }
 
 impl Metrics {
@@ -44,6 +45,7 @@ impl Metrics {
             durations: Family::new_with_constructor(durations),
             refusals: Family::default(),
             events: Family::default(),
+            dropped_lines: Counter::default(),
         }
     }
 
@@ -54,6 +56,7 @@ impl Metrics {
         registry.register("request_duration_seconds", "Time to answer", self.durations);
         registry.register("refusals", "Refused requests, by the reason in the log", self.refusals);
         registry.register("audit_events", "Sign-ins, sign-outs and changes", self.events);
+        registry.register("log_lines_dropped", "Lines that nothing read in time", self.dropped_lines);
         registry.register("ready", "Whether every store takes reads and writes", ready.clone());
         let registry = Arc::new(registry);
         let scrape = async move || {

@@ -1,10 +1,13 @@
 //! `serve`: its settings, and the routes that they make.
 
+mod log_queue;
 mod logging;
 mod metrics;
 mod server;
+mod starting;
 mod variables;
 mod ways;
+mod write_timeout;
 
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
@@ -23,6 +26,7 @@ use tokio::net::TcpListener;
 use tower_http::cors::CorsLayer;
 
 use self::metrics::{Metrics, measure};
+use self::server::Started;
 use self::variables::{DATABASE, flag_or_secret, secret, without_blank_variable};
 use self::ways::Ways;
 use crate::Fallible;
@@ -95,27 +99,37 @@ pub(crate) struct Serve {
 }
 
 impl Serve {
-    #[tokio::main]
-    pub(crate) async fn run(self) -> Fallible {
+    pub(crate) fn run(self) -> Fallible {
         let metrics = Metrics::new();
-        logging::start(&metrics);
+        let log = logging::start(&metrics)?;
+        let served = self.serve(metrics);
+        log.finish();
+        served
+    }
+
+    #[tokio::main]
+    async fn serve(&self, metrics: Metrics) -> Fallible {
         let listener = listen_on(self.listen).await?;
         let metrics_listener = match self.metrics_listen {
             Some(address) => Some(listen_on(address).await?),
             None => None,
         };
+        let start = self.start(listener.local_addr()?, metrics);
+        server::serve(listener, metrics_listener, start).await
+    }
+
+    async fn start(&self, address: SocketAddr, metrics: Metrics) -> Fallible<Started> {
         let valkey = match &flag_or_secret(self.valkey.as_deref(), "GATELAYER_VALKEY")? {
             Some(url) => Some(Valkey::connect(url).await?),
             None => None,
         };
-        let accounts = self.accounts(listener.local_addr()?, valkey.clone()).await?;
+        let accounts = self.accounts(address, valkey.clone()).await?;
         let health = accounts.health_routes();
-        let router = self
+        let main = self
             .router(&accounts, valkey.as_ref())?
             .nest_service("/health", GuardLayer::new(health.clone()).endpoint())
             .layer(from_fn_with_state(metrics.clone(), measure));
-        server::serve((listener, router), metrics_listener.map(|at| (at, metrics.router(health))))
-            .await
+        Ok(Started { accounts, main, metrics: metrics.router(health) })
     }
 
     async fn accounts(&self, address: SocketAddr, valkey: Option<Valkey>) -> Fallible<Accounts> {

@@ -1,61 +1,124 @@
 //! Connections and shutdown.
 
-use std::time::Duration;
+use std::convert::Infallible;
+use std::io::ErrorKind;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
 
 use axum::extract::ConnectInfo;
 use axum::middleware::from_fn;
 use axum::{Extension, Router};
+use gatelayer::accounts::Accounts;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 use tower::Layer;
 
 use super::logging::log_request;
+use super::starting::router_from;
+use super::write_timeout::WriteTimeout;
 use crate::{Fallible, say};
 
 /// For a request's head, and so also for an idle connection. `axum::serve` has no such limit.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(75);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(15);
+const ACCEPT_AGAIN_AFTER: Duration = Duration::from_millis(100);
+const WARN_AGAIN_AFTER: Duration = Duration::from_secs(60);
 
-/// Serves until SIGTERM or Ctrl-C, and then finishes the requests that have begun.
+pub(super) struct Started {
+    pub(super) accounts: Accounts,
+    pub(super) main: Router,
+    pub(super) metrics: Router,
+}
+
+/// Serves from before `start` is done until SIGTERM or Ctrl-C. Then it finishes the requests that
+/// have begun, and closes the store.
 pub(super) async fn serve(
-    main: (TcpListener, Router),
-    metrics: Option<(TcpListener, Router)>,
+    main: TcpListener,
+    metrics: Option<TcpListener>,
+    start: impl Future<Output = Fallible<Started>>,
 ) -> Fallible {
-    let (stop, connections) = (stop_signal()?, GracefulShutdown::new());
-    say(format_args!("listening on http://{}", main.0.local_addr()?))?;
-    if let Some((listener, _)) = &metrics {
-        say(format_args!("metrics on http://{}/metrics", listener.local_addr()?))?;
-    }
-    let metrics = async {
+    let (connections, (publish, routes)) = (GracefulShutdown::new(), watch::channel(None));
+    let address = main.local_addr()?;
+    let until_stopped = async {
+        let started = start.await?;
+        let stop = stop_signal()?;
+        publish.send_replace(Some(started.main.layer(from_fn(log_request))));
+        say(format_args!("listening on http://{address}"))?;
         match metrics {
-            Some(metrics) => accept(metrics, &connections).await,
-            None => std::future::pending().await,
+            Some(listener) => {
+                say(format_args!("metrics on http://{}/metrics", listener.local_addr()?))?;
+                let router = started.metrics.layer(from_fn(log_request));
+                accept_until(stop, listener, || router.clone(), &connections).await;
+            }
+            None => stop.await,
         }
+        Fallible::Ok(started.accounts)
     };
-    tokio::select! {
-        () = accept(main, &connections) => {}
-        () = metrics => {}
-        () = stop => {}
-    }
+    let accounts = accept_until(until_stopped, main, || router_from(&routes), &connections).await?;
     tracing::info!(target: "gatelayer", "shutting down");
     if tokio::time::timeout(SHUTDOWN_TIMEOUT, connections.shutdown()).await.is_err() {
         tracing::warn!(target: "gatelayer", "requests were still running after {SHUTDOWN_TIMEOUT:?}");
     }
+    if let Err(cause) = accounts.close().await {
+        tracing::warn!(target: "gatelayer", reason = "store_not_closed", %cause, "the stop was not clean");
+    }
     Ok(())
 }
 
-async fn accept((mut listener, router): (TcpListener, Router), connections: &GracefulShutdown) {
-    let router = router.layer(from_fn(log_request));
+async fn accept_until<T>(
+    end: impl Future<Output = T>,
+    listener: TcpListener,
+    router: impl Fn() -> Router,
+    connections: &GracefulShutdown,
+) -> T {
+    tokio::select! {
+        never = accept(listener, router, connections) => match never {},
+        output = end => output,
+    }
+}
+
+async fn accept(
+    listener: TcpListener,
+    router: impl Fn() -> Router,
+    connections: &GracefulShutdown,
+) -> Infallible {
+    let mut warned_at = None;
     loop {
-        // axum's `accept` waits out errors such as too many open files.
-        let (stream, peer) = axum::serve::Listener::accept(&mut listener).await;
-        let service = TowerToHyperService::new(Extension(ConnectInfo(peer)).layer(router.clone()));
+        let (stream, peer) = next_client(&listener, &mut warned_at).await;
+        let service = TowerToHyperService::new(Extension(ConnectInfo(peer)).layer(router()));
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT);
-        tokio::spawn(connections.watch(http.serve_connection(TokioIo::new(stream), service)));
+        let stream = TokioIo::new(WriteTimeout::new(stream));
+        tokio::spawn(connections.watch(http.serve_connection(stream, service)));
+    }
+}
+
+/// Waits out errors such as too many open files.
+async fn next_client(
+    listener: &TcpListener,
+    warned_at: &mut Option<Instant>,
+) -> (TcpStream, SocketAddr) {
+    loop {
+        let cause = match listener.accept().await {
+            Ok(client) => return client,
+            Err(cause) => cause,
+        };
+        if matches!(cause.kind(), ErrorKind::ConnectionAborted | ErrorKind::ConnectionReset) {
+            continue;
+        }
+        if warned_at.is_none_or(|at| at.elapsed() >= WARN_AGAIN_AFTER) {
+            *warned_at = Some(Instant::now());
+            tracing::warn!(
+                target: "gatelayer",
+                reason = "accept_failed",
+                "cannot accept connections: {cause}; if files have run out, raise `ulimit -n`"
+            );
+        }
+        tokio::time::sleep(ACCEPT_AGAIN_AFTER).await;
     }
 }
 

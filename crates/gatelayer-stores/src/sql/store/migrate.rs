@@ -1,6 +1,6 @@
 //! Brings a database's tables up to this version, in one transaction that others wait for.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use gatelayer_accounts::store::{GROUP, GroupRecord};
 use gatelayer_core::{SetupError, StoreError};
@@ -90,6 +90,10 @@ async fn run_missing(database: &Database) -> Result<i64, StoreError> {
     let found =
         number(&mut connection, "SELECT COALESCE(MAX(version), 0) FROM gatelayer_migrations")
             .await?;
+    let (latest, start) = (MIGRATIONS.len() as i64, Instant::now());
+    if found < latest {
+        tracing::info!(target: "gatelayer", reason = "migration_started", from = found, to = latest, "migrating the tables");
+    }
     for (migration, version) in MIGRATIONS.iter().zip(1..).filter(|&(_, version)| version > found) {
         let sql = format!("{migration}\nINSERT INTO gatelayer_migrations VALUES ({version})");
         connection.script(sql).await.map_err(|failure| {
@@ -102,11 +106,14 @@ async fn run_missing(database: &Database) -> Result<i64, StoreError> {
             move_members_to_rows(&mut connection, database.dialect()).await?;
         }
     }
-    if found <= MIGRATIONS.len() as i64 {
+    if found <= latest {
         connection.script(try_rights()).await?;
     }
     connection.script("COMMIT").await?;
     connection.release();
+    if found < latest {
+        tracing::info!(target: "gatelayer", reason = "migration_finished", elapsed = ?start.elapsed(), "the tables are migrated");
+    }
     Ok(found)
 }
 
