@@ -74,3 +74,35 @@ async fn a_follower_is_let_in_once_the_server_has_its_key() {
         follower.list(None).await.unwrap();
     }
 }
+
+#[test]
+fn a_wrong_key_that_is_repeated_counts_once() {
+    on_both(async |host| {
+        let app = World::new(host, &Backend::Memory).await.app;
+        for _ in 0..150 {
+            users(&app, OTHER_KEY).await.is(401);
+        }
+        for n in 1..100 {
+            users(&app, &format!("guess{n}")).await.is(401);
+        }
+        // Past the limit, no answer tells the right key from a wrong one.
+        for key in ["guess100", OTHER_KEY, SERVICE_KEY] {
+            users(&app, key).await.is(429);
+        }
+    });
+}
+
+#[test]
+fn the_bad_token_of_a_user_makes_no_follower_back_off() {
+    on_both(async |host| {
+        let world = World::new(host, &Backend::Memory).await;
+        let client = AuthClient::new(&format!("http://{}", world.app.address), SERVICE_KEY);
+        let (ann, bob) = (register(&world.app, "ann").await, register(&world.app, "bob").await);
+        world.accounts.end_sessions(&bob.id).await.unwrap();
+        let app = host.serve(client.unwrap().access_token());
+        for bad in ["a.b.c", &bob.access, &ann.refresh] {
+            app.get("/").bearer(bad).await.is(401);
+            app.get("/").bearer(&ann.access).await.is(200);
+        }
+    });
+}

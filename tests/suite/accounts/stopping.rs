@@ -71,3 +71,42 @@ async fn a_logout_whose_client_has_left_outlasts_sigterm_on_postgres() {
     let postgres = Postgres::new();
     assert_a_left_logout_outlasts_sigterm(&tempfile::tempdir().unwrap(), &postgres.url()).await;
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+async fn a_refresh_that_got_503_is_taken_back_before_the_end() {
+    let (postgres, folder) = (Postgres::new(), tempfile::tempdir().unwrap());
+    let (mut server, app) = start(&folder, &format!("--database {}", postgres.url()));
+    let ann = register(&app, "ann").await;
+    postgres.set("synchronous_standby_names", "missing");
+    pause().await;
+    refresh(&app, &ann.refresh).await.is(503);
+    server.signal("TERM");
+    server.printed("shutting down").await;
+    pause().await;
+    postgres.set("synchronous_standby_names", "");
+    assert!(tokio::task::spawn_blocking(move || server.finish().0).await.unwrap());
+    let unrotated = format!("{SESSIONS} WHERE generation = 0");
+    assert_eq!(sql_number(&postgres.url(), &unrotated).await, 1);
+}
+
+#[tokio::test]
+async fn a_backup_that_is_copied_over_the_file_after_a_stop_is_restored() {
+    let folder = tempfile::tempdir().unwrap();
+    let [file, backup] = ["gatelayer.db", "backup.db"].map(|name| folder.path().join(name));
+    let url = format!("sqlite://{}", file.display());
+    for round in 1..=5 {
+        let (server, app) = start(&folder, "");
+        register(&app, &format!("kept {round}")).await;
+        run_sql(&url, &format!("VACUUM INTO '{}'", backup.display())).await;
+        for n in 0..30 {
+            register(&app, &format!("lost {n}")).await;
+        }
+        server.signal("TERM");
+        assert_ends_well(server).await;
+
+        std::fs::rename(&backup, &file).unwrap();
+        let faults = "SELECT COUNT(*) FROM pragma_integrity_check WHERE integrity_check <> 'ok'";
+        assert_eq!((sql_number(&url, faults).await, sql_number(&url, SESSIONS).await), (0, round));
+    }
+}

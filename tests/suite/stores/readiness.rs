@@ -42,6 +42,24 @@ fn not_on_a_standby_until_it_is_promoted() {
 }
 
 #[test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+fn not_while_a_commit_waits_for_a_standby() {
+    let (postgres, logs) = (Postgres::new(), Logs::capture());
+    on_both(async |host| {
+        let app = with_health(host, in_database(&postgres.new_database().await).await).await;
+        postgres.set("synchronous_standby_names", "missing");
+        let write = async || service(&app.uncompared(), "PUT", "/roles/x").json(json!({})).await;
+        eventually(async || write().await.status == 503).await;
+        until_ready_gives(&app, 503).await;
+        assert!(logs.lines_with("commit_waits").concat().contains("synchronous_standby_names"));
+
+        postgres.set("synchronous_standby_names", "");
+        until_ready_gives(&app, 200).await;
+        write().await.is(204);
+    });
+}
+
+#[test]
 #[ignore = "needs Valkey: scripts/service-tests"]
 fn not_on_a_valkey_that_is_demoted_or_full_or_lacks_its_replicas() {
     let server = ValkeyServer::new();
