@@ -606,3 +606,15 @@ fn a_clock_is_set_without_time_passing() {
     manual.set(UNIX_EPOCH);
     assert_eq!((clock.now(), clock.steady_time() - start), (UNIX_EPOCH, Duration::from_secs(5)));
 }
+
+#[tokio::test]
+async fn a_second_service_key_and_a_clean_stop() -> Result<(), Box<dyn std::error::Error>> {
+    use gatelayer::accounts::{AccountError, Accounts, ServiceRoutes};
+
+    let accounts = Accounts::builder("https://app.example").build().await?;
+    let routes: Result<ServiceRoutes, gatelayer::SetupError> =
+        accounts.service_routes(&"a".repeat(32))?.also_accept(&"b".repeat(32));
+    let closed: Result<(), AccountError> = accounts.close().await;
+    assert!(routes.is_ok() && closed.is_ok());
+    Ok(())
+}

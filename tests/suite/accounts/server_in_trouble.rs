@@ -33,7 +33,8 @@ async fn lines_that_nothing_reads_are_dropped_and_counted() {
     flood_the_log(&app).await;
 
     let metrics = Client::new(metrics.parse().unwrap(), Default::default()).get("/metrics").await;
-    let dropped = |line: &str| line.strip_prefix("gatelayer_log_lines_dropped_total ")?.parse().ok();
+    let dropped =
+        |line: &str| line.strip_prefix("gatelayer_log_lines_dropped_total ")?.parse().ok();
     let dropped: usize = metrics.text.lines().find_map(dropped).unwrap();
     let read = tokio::task::spawn_blocking(move || {
         let (mut lines, mut kept) = (BufReader::new(unread).lines().map(Result::unwrap), 0);

@@ -13,6 +13,25 @@ fn users(app: &Client, key: &str) -> Call {
     app.get("/api/service/users").bearer(key)
 }
 
+#[test]
+fn several_keys_are_accepted_and_only_a_long_one_is_spared() {
+    on_both(async |host| {
+        let accounts = Backend::Memory.builder().await.clock(clock_at(2_000_000_000));
+        let routes = accounts.build().await.unwrap().service_routes(SERVICE_KEY).unwrap();
+        assert!(routes.clone().also_accept("").is_err());
+        let app = host.serve(routes.also_accept(OTHER_KEY).unwrap().also_accept("short").unwrap());
+        for key in [SERVICE_KEY, OTHER_KEY, "short"] {
+            users(&app, key).await.is(200);
+        }
+        for n in 0..100 {
+            users(&app, &format!("guess{n}")).await.is(401);
+        }
+        for (key, status) in [(SERVICE_KEY, 200), (OTHER_KEY, 200), ("short", 429)] {
+            users(&app, key).await.is(status);
+        }
+    });
+}
+
 #[tokio::test]
 async fn the_server_takes_a_second_key() {
     let folder = tempfile::tempdir().unwrap();

@@ -110,3 +110,30 @@ async fn a_backup_that_is_copied_over_the_file_after_a_stop_is_restored() {
         assert_eq!((sql_number(&url, faults).await, sql_number(&url, SESSIONS).await), (0, round));
     }
 }
+
+#[test]
+fn an_application_finishes_a_left_logout_and_closes_sqlite() {
+    on_both(async |host| {
+        let folder = tempfile::tempdir().unwrap();
+        let url = sqlite_url(&folder);
+        let World { accounts, app, .. } =
+            World::with(host, in_database(&url).await, |_| App::new()).await;
+        let (ann, bob) = (register(&app, "ann").await, register(&app, "bob").await);
+        register(&app, "spared").await;
+        assert_eq!(count(&at_once((0..30).map(|_| service(&app, "GET", "/users"))).await, 200), 30);
+        let lock = Lock::take(&url, "").await;
+        let logout = app.post("/api/auth/logout").bearer(&ann.access);
+        logout.json(serde_json::json!({ "refresh_token": bob.refresh })).hang_up_at(pause()).await;
+        let (closed, ()) = tokio::join!(accounts.close(), async {
+            pause().await;
+            lock.release().await;
+        });
+        closed.unwrap();
+
+        assert_eq!(side_files(&folder), [""; 0]);
+        service(&app, "GET", "/users").await.is(503);
+        accounts.close().await.unwrap();
+        assert_eq!(side_files(&folder), [""; 0]);
+        assert_eq!(sql_number(&url, SESSIONS).await, 1);
+    });
+}

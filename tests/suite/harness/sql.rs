@@ -54,7 +54,9 @@ impl Lock {
     pub(crate) async fn release(self) {
         let rollback = raw_sql("ROLLBACK");
         let rolled_back = match self {
-            Self::Sqlite(mut connection) => rollback.execute(&mut connection).await.is_ok(),
+            Self::Sqlite(mut connection) => {
+                rollback.execute(&mut connection).await.is_ok() && connection.close().await.is_ok()
+            }
             Self::Postgres(mut connection) => rollback.execute(&mut connection).await.is_ok(),
         };
         assert!(rolled_back);
