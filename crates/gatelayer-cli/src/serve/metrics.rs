@@ -56,7 +56,11 @@ impl Metrics {
         registry.register("request_duration_seconds", "Time to answer", self.durations);
         registry.register("refusals", "Refused requests, by the reason in the log", self.refusals);
         registry.register("audit_events", "Sign-ins, sign-outs and changes", self.events);
-        registry.register("log_lines_dropped", "Lines that nothing read in time", self.dropped_lines);
+        registry.register(
+            "log_lines_dropped",
+            "Lines that nothing read in time",
+            self.dropped_lines,
+        );
         registry.register("ready", "Whether every store takes reads and writes", ready.clone());
         let registry = Arc::new(registry);
         let scrape = async move || {

@@ -72,8 +72,12 @@ impl Database {
             }
         };
         let pool = pool.map_err(|error| unusable(describe_connecting(&error)))?;
-        let database =
-            Self { pool, slots: Slots::new(connections), waiting_commits: Arc::default(), distrusted };
+        let database = Self {
+            pool,
+            slots: Slots::new(connections),
+            waiting_commits: Arc::default(),
+            distrusted,
+        };
         // A pooler in statement mode takes the connection, and refuses every transaction.
         let probe = database.query(Statement::new("SELECT 1", Vec::new())).await;
         probe.map(|_| database).map_err(|error| unusable(error.to_string()))

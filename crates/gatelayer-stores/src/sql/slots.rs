@@ -45,7 +45,9 @@ impl Slots {
     /// Waits for the jobs that run or wait by now, and refuses all later ones.
     #[cfg(feature = "accounts")]
     pub(super) async fn close(&self) {
-        for (permits, count) in [(&self.for_writes, for_writes(self.count)), (&self.all, self.count)] {
+        for (permits, count) in
+            [(&self.for_writes, for_writes(self.count)), (&self.all, self.count)]
+        {
             let _idle = permits.acquire_many(count).await;
             permits.close();
         }

@@ -71,7 +71,8 @@ impl Database {
         let give_up_at = Instant::now() + GIVE_UP_AFTER;
         let job = Job { purpose, statements, give_up_at, mark: Mark::new(), reply };
         within(STORE_TIMEOUT, async {
-            let slot = timeout(LONGEST_QUEUE, self.slots.take(purpose)).await.map_err(|_| late())??;
+            let slot =
+                timeout(LONGEST_QUEUE, self.slots.take(purpose)).await.map_err(|_| late())??;
             tokio::spawn(self.clone().see_through(job, slot));
             answer.await.map_err(StoreError::new)?
         })

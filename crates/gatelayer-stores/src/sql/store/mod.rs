@@ -140,7 +140,9 @@ impl Directory for SqlStore {
     async fn check_writes(&self) -> Stored<()> {
         // A commit of nothing waits for no standby, so it would not show this.
         if self.writer.waiting_commits.load(Relaxed) > 0 {
-            return Err(StoreError::new("a commit waits on the server, as for a standby that is gone"));
+            return Err(StoreError::new(
+                "a commit waits on the server, as for a standby that is gone",
+            ));
         }
         let nothing = Statement::script("DELETE FROM gatelayer_documents WHERE 1 = 0");
         self.writer.write(vec![nothing]).await.map(drop)
