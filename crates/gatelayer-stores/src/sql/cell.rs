@@ -6,7 +6,6 @@ use sqlx::{Column, TypeInfo, ValueRef};
 /// A bound parameter. A NULL has a type too, as PostgreSQL insists.
 pub(crate) enum Param {
     Text(Option<String>),
-    #[cfg_attr(not(feature = "accounts"), allow(dead_code))]
     Integer(Option<i64>),
 }
 

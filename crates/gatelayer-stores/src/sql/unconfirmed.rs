@@ -4,6 +4,7 @@
 //! place in the pool is not given to a new connection until the server says that it has finished.
 
 use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -34,30 +35,39 @@ impl Database {
     /// Returns once the transaction with this mark is over.
     pub(super) async fn outwait(&self, mark: Mark) {
         let is_held = "SELECT 1 WHERE NOT pg_try_advisory_xact_lock($1)";
-        let (mut failures, mut is_counted) = (0, false);
+        let (mut failures, mut waiting) = (0, None);
         while failures < MOST_FAILURES {
             match self.query(Statement::new(is_held, vec![Param::Integer(Some(mark.0))])).await {
                 Ok(rows) if rows.is_empty() => break,
                 Ok(_) => {
                     failures = 0;
-                    if !std::mem::replace(&mut is_counted, true) {
-                        self.count_waiting_commit();
-                    }
+                    waiting.get_or_insert_with(|| Waiting::count_in(&self.waiting_commits));
                 }
                 Err(_) => failures += 1,
             }
             tokio::time::sleep(ASK_EVERY).await;
         }
-        self.waiting_commits.fetch_sub(is_counted.into(), Relaxed);
     }
+}
 
-    fn count_waiting_commit(&self) {
-        if self.waiting_commits.fetch_add(1, Relaxed) == 0 {
+/// One commit in a count, until this is dropped.
+struct Waiting<'a>(&'a AtomicUsize);
+
+impl<'a> Waiting<'a> {
+    fn count_in(count: &'a AtomicUsize) -> Self {
+        if count.fetch_add(1, Relaxed) == 0 {
             tracing::warn!(
                 target: "gatelayer",
                 reason = "commit_waits",
                 "a commit waits on the server; check that the standbys in `synchronous_standby_names` are up"
             );
         }
+        Self(count)
+    }
+}
+
+impl Drop for Waiting<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
     }
 }
