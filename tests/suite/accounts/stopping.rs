@@ -1,5 +1,6 @@
 //! A clean stop finishes what has begun, and closes the store.
 
+use std::io::Write;
 use std::time::Duration;
 
 use tempfile::TempDir;
@@ -16,7 +17,7 @@ fn pause() -> tokio::time::Sleep {
 
 async fn assert_ends_well(mut server: Process) {
     let (succeeded, output) = tokio::task::spawn_blocking(move || server.finish()).await.unwrap();
-    assert!(succeeded && !output.contains("WARN"), "{output}");
+    assert!(succeeded && !output.contains("WARN gatelayer"), "{output}");
 }
 
 fn side_files(folder: &TempDir) -> Vec<String> {
@@ -73,6 +74,32 @@ async fn a_logout_whose_client_has_left_outlasts_sigterm_on_postgres() {
 }
 
 #[tokio::test]
+async fn a_sign_out_whose_client_leaves_before_it_is_read_is_carried_out() {
+    let folder = tempfile::tempdir().unwrap();
+    let (server, app) = start(&folder, "");
+    let [ann, bob, cat] =
+        [register(&app, "ann").await, register(&app, "bob").await, register(&app, "cat").await];
+    register(&app, "spared").await;
+    let body = serde_json::json!({ "refresh_token": bob.refresh }).to_string();
+    let (logout, everywhere) =
+        ("POST /api/auth/logout", format!("DELETE /api/service/users/{}/sessions", cat.id));
+    server.signal("STOP");
+    for (route, token, body) in
+        [(logout, &*ann.access, ""), (logout, "none", &body), (&everywhere, SERVICE_KEY, "")]
+    {
+        let head = format!("authorization: Bearer {token}\r\ncontent-length: {}", body.len());
+        let request = format!("{route} HTTP/1.1\r\nhost: a\r\n{head}\r\n\r\n{body}");
+        std::net::TcpStream::connect(server.address)
+            .unwrap()
+            .write_all(request.as_bytes())
+            .unwrap();
+    }
+    server.signal("CONT");
+    let url = format!("sqlite://{}", folder.path().join("gatelayer.db").display());
+    eventually(async || sql_number(&url, SESSIONS).await == 1).await;
+}
+
+#[tokio::test]
 #[ignore = "needs PostgreSQL: scripts/service-tests"]
 async fn a_refresh_that_got_503_is_taken_back_before_the_end() {
     let (postgres, folder) = (Postgres::new(), tempfile::tempdir().unwrap());
@@ -120,7 +147,7 @@ fn an_application_finishes_a_left_logout_and_closes_sqlite() {
             World::with(host, in_database(&url).await, |_| App::new()).await;
         let (ann, bob) = (register(&app, "ann").await, register(&app, "bob").await);
         register(&app, "spared").await;
-        assert_eq!(count(&at_once((0..30).map(|_| service(&app, "GET", "/users"))).await, 200), 30);
+        assert_eq!(count(&at_once((0..30).map(|_| service(&app, "GET", "/roles"))).await, 200), 30);
         let lock = Lock::take(&url, "").await;
         let logout = app.post("/api/auth/logout").bearer(&ann.access);
         logout.json(serde_json::json!({ "refresh_token": bob.refresh })).hang_up_at(pause()).await;

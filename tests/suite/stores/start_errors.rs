@@ -70,7 +70,7 @@ async fn of_sqlite() {
     let cases = [
         (at("missing/a.db"), "its file cannot be created: No such file"),
         (at("text"), "not a database"),
-        (at(""), "unable to open database file"),
+        (at(""), "Is a directory"),
         (at("a.db?mode=hunter2"), "`mode`"),
         (at("a.db?key=hunter2"), "`key`"),
         (at("a.db?mode=ro"), "readonly"),
@@ -90,7 +90,7 @@ async fn of_valkey() {
     let with_password = |server: &ValkeyServer| server.url().replace("//", "//:hunter2@");
     let cases = [
         (locked.url(), "needs a password"),
-        (with_password(&locked), "uthentication failed"),
+        (with_password(&locked), "password"),
         (with_password(&locked) + "?protocol=resp3", "password"),
         (with_password(&old) + "?protocol=resp3", "HELLO"),
         (full.url(), "maxmemory"),

@@ -4,6 +4,7 @@ mod log_queue;
 mod logging;
 mod metrics;
 mod server;
+mod sign_outs;
 mod starting;
 mod variables;
 mod ways;

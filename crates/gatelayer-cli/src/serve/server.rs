@@ -3,21 +3,23 @@
 use std::convert::Infallible;
 use std::io::ErrorKind;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::extract::ConnectInfo;
+use axum::Router;
+use axum::extract::{ConnectInfo, Request};
 use axum::middleware::from_fn;
-use axum::{Extension, Router};
 use gatelayer::accounts::Accounts;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
-use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
-use tower::Layer;
 
 use super::logging::log_request;
+use super::sign_outs;
 use super::starting::router_from;
 use super::write_timeout::WriteTimeout;
 use crate::{Fallible, say};
@@ -89,7 +91,11 @@ async fn accept(
     let mut warned_at = None;
     loop {
         let (stream, peer) = next_client(&listener, &mut warned_at).await;
-        let service = TowerToHyperService::new(Extension(ConnectInfo(peer)).layer(router()));
+        let (router, running) = (router(), Arc::new(connections.watcher()));
+        let service = service_fn(move |mut request: Request<Incoming>| {
+            request.extensions_mut().insert(ConnectInfo(peer));
+            sign_outs::answer(router.clone(), request, &running)
+        });
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT);
         let stream = TokioIo::new(WriteTimeout::new(stream));
