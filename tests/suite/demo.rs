@@ -97,3 +97,38 @@ fn an_adapter_for_poem_serves_the_same_table() {
         walk_the_table(demo.client(host)).await;
     });
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_flood_of_unfinished_uploads_takes_bounded_memory_and_keeps_no_delivery_out() {
+    use hmac::{Hmac, KeyInit, Mac};
+    use tokio::io::AsyncWriteExt;
+
+    let large = "x".repeat(24 << 20);
+    let head = format!(
+        "POST /hooks/github HTTP/1.1\r\nhost: demo\r\nx-hub-signature-256: sha256={}\r\n\
+         content-length: {}\r\n\r\n",
+        "0".repeat(64),
+        large.len() + 1
+    );
+    example_on_both(async |host| {
+        let demo = Process::start(example("demo", host).env("DEMO_SECRET", SECRET));
+        let mut uploads = Vec::new();
+        for _ in 0..48 {
+            let mut upload = tokio::net::TcpStream::connect(demo.address).await.unwrap();
+            upload.write_all(head.as_bytes()).await.unwrap();
+            upload.write_all(large.as_bytes()).await.unwrap();
+            uploads.push(upload);
+        }
+        for body in [&large[..100], &large[..1 << 20]] {
+            let mac = Hmac::<sha2::Sha256>::new_from_slice(SECRET.as_bytes()).unwrap();
+            let tag = mac.chain_update(body).finalize().into_bytes();
+            let tag: String = tag.iter().map(|byte| format!("{byte:02x}")).collect();
+            let delivery = demo.client(host).post("/hooks/github").body(body.to_owned());
+            let delivery = delivery.header("x-hub-signature-256", format!("sha256={tag}"));
+            delivery.await.allowed_as("webhook:github");
+        }
+        assert!(demo.peak_memory() < 500, "{} MiB", demo.peak_memory());
+        demo.printed("body_over_budget").await;
+    });
+}

@@ -11,6 +11,7 @@ mod accounts;
 mod adapters;
 mod basic;
 mod bodies;
+mod body_budget;
 mod compiler_messages;
 mod composition;
 mod config;

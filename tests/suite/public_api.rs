@@ -618,3 +618,13 @@ async fn a_second_service_key_and_a_clean_stop() -> Result<(), Box<dyn std::erro
     assert!(routes.is_ok() && closed.is_ok());
     Ok(())
 }
+
+#[test]
+fn the_total_for_bodies_is_set() {
+    let set_total: fn(usize) = gatelayer::BodyLimit::set_total;
+    // The default, since the other tests share it.
+    set_total(256 << 20);
+    crate::harness::on_both(async |host| {
+        host.serve(crate::bodies::reading(100)).post("/").body("a").await.is(200);
+    });
+}

@@ -118,7 +118,7 @@ fn conclude(verdict: Verdict, request: &Request<'_>) -> Decision {
 }
 
 fn conclude_in_full(verdict: Verdict, request: &Request<'_>) -> Decision {
-    let outcome = match request.with_stand_in(verdict) {
+    let outcome = match request.with_stand_in(verdict).and_then(|it| with_its_body(it, request)) {
         Ok(outcome) => outcome,
         Err(refusal) => return refuse_request(refusal.without_holder(), request),
     };
@@ -150,6 +150,15 @@ fn conclude_in_full(verdict: Verdict, request: &Request<'_>) -> Decision {
     let extras = has_extras
         .then(|| Box::new(PassExtras { client, notes, headers: ResponseHeaders(headers) }));
     Decision::Pass(Pass { caller, extras })
+}
+
+/// A guard may pass a request whose body another failed to read, as in `webhook.or(token)`.
+fn with_its_body(outcome: Outcome, request: &Request<'_>) -> Verdict {
+    let seldom = request.exchange.seldom_if_made().filter(|_| outcome.response().is_none());
+    match seldom.map(|seldom| seldom.body.keep()) {
+        Some(Err(dropped)) => Err(dropped.after(outcome)),
+        _ => Ok(outcome),
+    }
 }
 
 #[inline(always)]

@@ -14,6 +14,7 @@ pub use crate::holder::{
 };
 pub use crate::identity::{Attachments, Draft as IdentityDraft, Parts as IdentityParts};
 pub use crate::pass::StandIn;
+pub use crate::proxies::network_of;
 pub use crate::refusal::{BEARER_CHALLENGE, Shortfall, shortfall_of};
 pub use crate::request::cookie_value;
 pub use crate::routes::region::{Region, Shapes};

@@ -1,4 +1,4 @@
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -134,6 +134,15 @@ fn rsplit_unquoted(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
     })
 }
 
+/// What counts as one client: an IPv4 address, or the /64 that an IPv6 subscriber gets.
+#[inline]
+pub fn network_of(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
+        v4 => v4,
+    }
+}
+
 #[inline]
 pub(crate) fn client_address(
     peer: Option<IpAddr>,
@@ -156,7 +165,7 @@ pub(crate) fn client_address(
             remedy = "add `.behind(TrustedProxies::new([..])?)`, with the entry `unix:` if it \
                       connects over a Unix socket",
             "a forwarding header from an untrusted peer is ignored; if this is your proxy, all its \
-             clients share one throttle"
+             clients share one throttle, and one share of the memory for bodies"
         );
     }
     peer

@@ -228,12 +228,13 @@ impl<'a> Request<'a> {
     /// `limit` is a number of bytes, or a [`BodyLimit`].
     ///
     /// # Errors
-    /// 413 past the size, 408 past the time, 400 if the client breaks off.
+    /// 413 past the size, 408 past the time, 400 if the client breaks off, and 503 if the body was
+    /// dropped to keep all bodies within [their total](BodyLimit::set_total).
     pub async fn body(&self, limit: impl Into<BodyLimit>) -> Result<Bytes, Refusal> {
         let limit = limit.into();
         let declared = self.header("content-length").ok().flatten().and_then(|n| n.parse().ok());
         limit.admit(declared.unwrap_or(0))?;
-        self.exchange.seldom().body.read(limit).await
+        self.exchange.seldom().body.read(limit, self.client_address()).await
     }
 
     #[inline]

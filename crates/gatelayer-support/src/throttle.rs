@@ -1,11 +1,12 @@
 //! What a throttle's books must do, wherever they are kept.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use gatelayer_core::Refusal;
 use gatelayer_core::internal::BoxFuture;
+pub use gatelayer_core::internal::network_of;
 
 /// Who tries to log in, and from where.
 #[derive(Clone, Copy)]
@@ -28,15 +29,6 @@ impl<'a> Attempt<'a> {
 
     pub fn network(&self) -> Option<IpAddr> {
         self.network
-    }
-}
-
-/// What counts as one client: an IPv4 address, or the /64 that an IPv6 subscriber gets.
-#[inline]
-pub fn network_of(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
-        v4 => v4,
     }
 }
 

@@ -1,5 +1,6 @@
 //! Runs one scenario against both frameworks, over real sockets, and compares what they answered.
 
+mod alone;
 mod app;
 mod browser;
 mod client;
@@ -14,6 +15,7 @@ mod relay;
 mod servers;
 mod sql;
 
+pub(crate) use self::alone::alone;
 pub(crate) use self::app::{App, Certificate, Handler, OuterSession, Role, Tenant};
 pub(crate) use self::browser::Browser;
 pub(crate) use self::client::{Call, Client, Reply};

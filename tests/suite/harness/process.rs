@@ -122,6 +122,14 @@ impl Process {
         panic!("{text:?} is not in: {}", self.output.lock().unwrap());
     }
 
+    /// The most memory that it has had resident, in MiB.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn peak_memory(&self) -> usize {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let kib = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap();
+        kib.parse::<usize>().unwrap() / 1024
+    }
+
     pub(crate) fn signal(&self, name: &str) {
         super::servers::send_signal(name, self.child.id());
     }

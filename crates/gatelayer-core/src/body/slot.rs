@@ -4,6 +4,7 @@
 //! a [`BodySlot`], and the adapter's task fills it.
 
 use std::future::poll_fn;
+use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::Mutex;
 use std::task::{Context, Poll, Waker};
@@ -12,70 +13,19 @@ use std::time::Duration;
 use bytes::Bytes;
 use http::StatusCode;
 
+use super::upload::{BUDGET, Upload};
+use super::{Body, BodyLimit};
 use crate::Refusal;
 use crate::sync::lock;
-
-/// How much of a body a guard reads, and for how long.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[must_use]
-pub struct BodyLimit {
-    bytes: usize,
-    time: Duration,
-}
-
-impl BodyLimit {
-    /// At most `bytes`, within 30 seconds.
-    pub const fn bytes(bytes: usize) -> Self {
-        Self { bytes, time: Duration::from_secs(30) }
-    }
-
-    /// Changes the time allowed for the whole body.
-    pub const fn within(self, time: Duration) -> Self {
-        Self { time, ..self }
-    }
-
-    pub(crate) fn admit(self, length: usize) -> Result<(), Refusal> {
-        if length <= self.bytes {
-            return Ok(());
-        }
-        Err(Refusal::too_large("body_too_large")
-            .with_detail(format!("the body is over the limit of {} bytes", self.bytes)))
-    }
-}
-
-impl From<usize> for BodyLimit {
-    fn from(bytes: usize) -> Self {
-        Self::bytes(bytes)
-    }
-}
-
-/// A framework's request body.
-pub trait Body {
-    /// The timer of the framework's runtime.
-    type Sleep: Future<Output = ()>;
-
-    /// The next bytes, or `None` at the end. An error must also be kept for the handler, which
-    /// would else take a part of the body for the whole.
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BrokenBody>>>;
-
-    /// Takes back all that a guard has read, which may be nothing. The handler must get it before the
-    /// rest.
-    fn put_back(&mut self, read: Bytes);
-
-    /// Ends after `time`.
-    fn sleep(time: Duration) -> Self::Sleep;
-}
-
-/// A [`Body`] could not be read.
-#[derive(Clone, Debug, Default)]
-pub struct BrokenBody(());
 
 #[derive(Default)]
 pub(crate) struct BodySlot(Mutex<State>);
 
 #[derive(Default)]
 struct State {
-    partial: Vec<u8>,
+    client: Option<IpAddr>,
+    /// Made with the first bytes. It stays after the end, since the budget counts a whole body too.
+    upload: Option<Box<Upload>>,
     /// How much was dropped, once nothing is kept.
     discarded: Option<usize>,
     ended: Option<Result<Bytes, Refusal>>,
@@ -84,10 +34,15 @@ struct State {
 }
 
 impl BodySlot {
-    pub(crate) async fn read(&self, limit: BodyLimit) -> Result<Bytes, Refusal> {
+    pub(crate) async fn read(
+        &self,
+        limit: BodyLimit,
+        client: Option<IpAddr>,
+    ) -> Result<Bytes, Refusal> {
+        lock(&self.0).client = client;
         poll_fn(|cx| {
             let mut state = lock(&self.0);
-            limit.admit(state.partial.len())?;
+            limit.admit(state.length())?;
             if let Some(ended) = &state.ended {
                 let body = ended.clone()?;
                 return Poll::Ready(limit.admit(body.len()).map(|()| body));
@@ -107,8 +62,14 @@ impl BodySlot {
     /// uploading then never sees the response.
     pub(crate) async fn discard(&self) -> Result<(), Refusal> {
         const LIMIT: BodyLimit = BodyLimit::bytes(1 << 30).within(Duration::from_secs(120));
-        lock(&self.0).discarded.get_or_insert(0);
-        self.read(LIMIT).await.map(drop)
+        lock(&self.0).start_discarding();
+        self.read(LIMIT, None).await.map(drop)
+    }
+
+    /// Makes sure of what was read, for the handler. If that was dropped, the handler must not run: it
+    /// would take the rest of the body for the whole.
+    pub(crate) fn keep(&self) -> Result<(), Refusal> {
+        lock(&self.0).upload.as_mut().map_or(Ok(()), |upload| upload.keep())
     }
 
     pub(crate) fn give_back(&self, body: &mut impl Body) {
@@ -136,28 +97,56 @@ impl BodySlot {
 }
 
 impl State {
+    fn length(&self) -> usize {
+        self.upload.as_ref().map_or(0, |upload| upload.length())
+    }
+
+    fn start_discarding(&mut self) {
+        self.discarded.get_or_insert(0);
+        if self.ended.is_none() {
+            self.upload = None;
+        }
+    }
+
     fn take_read(&mut self) -> Bytes {
         match self.ended.take() {
             Some(Ok(whole)) => whole,
-            _ => std::mem::take(&mut self.partial).into(),
+            _ => self.upload.as_mut().map(|upload| upload.take()).unwrap_or_default(),
         }
     }
 
     fn fill(&mut self, body: &mut impl Body, limit: BodyLimit, cx: &mut Context<'_>) -> Poll<()> {
-        while self.ended.is_none() && self.partial.len() <= limit.bytes {
-            match std::task::ready!(body.poll_chunk(cx)) {
-                Some(Ok(chunk)) => match &mut self.discarded {
-                    None => self.partial.extend_from_slice(&chunk),
-                    Some(length) => {
-                        *length += chunk.len();
-                        self.ended = limit.admit(*length).err().map(Err);
+        while self.ended.is_none() && self.length() <= limit.bytes {
+            self.ended = match body.poll_chunk(cx) {
+                Poll::Ready(Some(Ok(chunk))) => self.add(&chunk, limit).err().map(Err),
+                Poll::Ready(Some(Err(_))) => Some(Err(broken())),
+                Poll::Ready(None) => Some(self.whole()),
+                Poll::Pending => {
+                    match self.upload.as_ref().map(|upload| upload.watch(cx.waker())) {
+                        Some(Err(dropped)) => Some(Err(dropped)),
+                        _ => return Poll::Pending,
                     }
-                },
-                Some(Err(_)) => self.ended = Some(Err(broken())),
-                None => self.ended = Some(Ok(std::mem::take(&mut self.partial).into())),
-            }
+                }
+            };
         }
         Poll::Ready(())
+    }
+
+    fn add(&mut self, chunk: &[u8], limit: BodyLimit) -> Result<(), Refusal> {
+        if let Some(length) = &mut self.discarded {
+            *length += chunk.len();
+            return limit.admit(*length);
+        }
+        if chunk.is_empty() {
+            return Ok(());
+        }
+        let start = || Box::new(Upload::new(&BUDGET, self.client));
+        self.upload.get_or_insert_with(start).push(chunk, limit.bytes)
+    }
+
+    fn whole(&mut self) -> Result<Bytes, Refusal> {
+        let Some(upload) = &mut self.upload else { return Ok(Bytes::new()) };
+        upload.keep().map(|()| upload.take())
     }
 }
 
