@@ -112,6 +112,10 @@ fn an_operation_is_described_truly_for_each_of_its_paths() {
                 !is_called_open || row.demand().admits(&visits[6].persona()) != No,
                 "{security:?}"
             );
+            for path in paths_of(template).iter().filter(|_| is_called_open) {
+                let admission = guard.demand().at(&method, path).admits(&visits[6].persona());
+                assert_ne!(admission, No, "{path} {security:?}");
+            }
             for (visit, path) in
                 visits.iter().flat_map(|v| paths_of(template).into_iter().map(move |p| (v, p)))
             {

@@ -196,6 +196,67 @@ fn a_template_gets_every_rule_that_its_paths_reach() {
 }
 
 #[test]
+fn an_operation_is_open_only_if_all_its_paths_are() {
+    let but = |pattern: &str, guard: BoxGuard| {
+        Routes::new().get(pattern, guard).otherwise(allow()).unwrap().boxed()
+    };
+    let (closed, token) = (|| deny().boxed(), || token_guard().boxed());
+    let only_me = || Routes::new().get("/users/me", allow()).otherwise(deny()).unwrap();
+    let not_root = Routes::new().get("/users/root", deny()).otherwise(token()).unwrap();
+    let root = || but("/users/root", token());
+    let admin = || but("/admin/*", token());
+    // The guard, the document's paths, a path of the first that is refused, and the first's scheme.
+    let cases: [(_, &[_], _, _); _] = [
+        (but("/users/root", closed()), &["/users/{id}"], "/users/root", "unknown"),
+        (only_me().boxed(), &["/users/{id}"], "/users/7", "unknown"),
+        (only_me().or(token()).boxed(), &["/users/{id}"], "/users/7", "bearer"),
+        (only_me().and(token()).boxed(), &["/users/{id}"], "/users/me", "bearer"),
+        (not_root.optional().boxed(), &["/users/{id}"], "/users/root", "bearer"),
+        (root(), &["/users/{id}", "/users/root/"], "/users/root", "bearer"),
+        (root(), &["/users/{id}", "/users/root?full"], "/users/root", "bearer"),
+        (admin(), &["/{a}/{b}", "/admin/{b}.json"], "/admin/x", "bearer"),
+        (admin(), &["/{a}/{*b}", "/admin/{b:[0-9]+}"], "/admin/x", "bearer"),
+        (but("/files", token()), &["/files/{tail:.*}"], "/files/", "bearer"),
+        (but("/files/a/b", token()), &["/files/{tail}*"], "/files/a/b", "bearer"),
+        (but("/a", Basic::new(users()).boxed()).and(token()).boxed(), &["/{a}"], "/b", "bearer"),
+    ];
+    on_both(async |host| {
+        let mut wrong = Vec::new();
+        for (guard, paths, refused, scheme) in &cases {
+            assert!(matches!(host.serve(guard.clone()).get(refused).await.status, 401 | 403));
+            let operations = Vec::from_iter(paths.iter().map(|path| format!("get {path}")));
+            let document = written(&Vec::from_iter(operations.iter().map(String::as_str)));
+            let security = security_of(&fill(&document, guard), paths[0]);
+            if security != json!([{ *scheme: [] }]) {
+                wrong.push(format!("{paths:?}: {security}"));
+            }
+        }
+        assert!(wrong.is_empty(), "{wrong:#?}");
+    });
+}
+
+#[test]
+fn an_operation_is_open_if_each_of_its_rules_is() {
+    let table = Routes::new()
+        .get("/users/me", token_guard().optional())
+        .get("/users/new", SameOrigin::new())
+        .get("/users/root", deny())
+        .get("/admin/*", token_guard())
+        .rule(Rule::regex("^/files/").unwrap(), allow())
+        .get("/users/*", allow())
+        .get("/{a}/{b}/{c}", allow())
+        .otherwise(deny())
+        .unwrap();
+    let paths = ["get /users/{id}", "get /users/root", "get /files/{tail:.*}"];
+    let filled = fill(&written(&paths), &table);
+    assert_eq!(security_of(&filled, "/users/{id}"), json!([{ "bearer": [] }, {}]));
+    assert_eq!(security_of(&filled, "/users/root"), json!([{ "nobody": [] }]));
+    assert_eq!(security_of(&filled, "/files/{tail:.*}"), json!([]));
+    let filled = fill(&written(&["get /{a}/{b}/x", "get /admin/{b}/x"]), &table);
+    assert_eq!(security_of(&filled, "/{a}/{b}/x"), json!([]));
+}
+
+#[test]
 fn a_query_or_a_fragment_is_no_part_of_the_path() {
     let table = Routes::new().any("/{any}/edit", token_guard()).otherwise(allow()).unwrap();
     for path in ["/a/edit#draft", "/a/edit?draft", "/{id}/edit#draft", "/{id:a?}/edit"] {

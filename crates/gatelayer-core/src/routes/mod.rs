@@ -56,6 +56,7 @@ pub(crate) mod region;
 pub(crate) mod rule;
 mod table;
 mod tally;
+mod template;
 #[cfg(test)]
 mod tests;
 

@@ -7,9 +7,10 @@ use std::collections::HashSet;
 use http::Method;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
+use super::RouteTable;
 use super::pattern::{Part, Pattern};
 use super::rule::{Reach, Rule, plain_start};
-use super::{MAX_SEGMENTS, RouteTable};
+use super::template::{Template, path_of};
 
 #[derive(Clone)]
 pub struct Region {
@@ -18,6 +19,10 @@ pub struct Region {
     paths: Paths,
     /// Each of the paths has one of them, which is all that an expression can be compared with.
     starts: Vec<String>,
+    /// An operation's [shape](Template::shape).
+    shape: Option<Vec<Part>>,
+    /// The operation has a query or a fragment, so other requests have its paths too.
+    is_qualified: bool,
 }
 
 #[derive(Clone)]
@@ -35,30 +40,38 @@ pub struct Shapes(HashSet<(Vec<Method>, Vec<Part>)>);
 
 impl Shapes {
     pub fn insert(&mut self, region: &Region) {
-        self.0.extend(region.shape().map(|shape| (region.methods.clone(), shape)));
+        let shape = region.shape.clone().filter(|_| !region.is_qualified);
+        self.0.extend(shape.map(|shape| (region.methods.clone(), shape)));
     }
 }
 
 impl Region {
+    fn new(methods: Vec<Method>, paths: Paths, starts: Vec<String>) -> Self {
+        Self { methods, paths, starts, shape: None, is_qualified: false }
+    }
+
     pub fn everything() -> Self {
-        Self { methods: Vec::new(), paths: Paths::All, starts: vec!["/".into()] }
+        Self::new(Vec::new(), Paths::All, vec!["/".into()])
     }
 
     pub(crate) fn of_request(method: &Method, path: &str) -> Self {
-        Self { methods: vec![method.clone()], paths: Paths::One(path.into()), starts: Vec::new() }
+        Self::new(vec![method.clone()], Paths::One(path.into()), Vec::new())
     }
 
     /// `template` is an OpenAPI path. Where it could stand for fewer requests or for more, it is more.
     pub fn of_operation(method: &Method, template: &str) -> Self {
         const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>');
-        let template = path_of(template);
-        if !template.contains('{') {
-            return Self::of_request(method, &utf8_percent_encode(template, ESCAPED).to_string());
-        }
-        let pattern = parse_template(template);
-        let start = plain_start(&pattern.as_ref().map(Pattern::fixed_start).unwrap_or_default());
-        let paths = pattern.map_or(Paths::All, Paths::Matching);
-        Self { methods: vec![method.clone()], paths, starts: vec![start] }
+        let path = path_of(template);
+        let parsed = Template::parse(path);
+        let shape = parsed.as_ref().map(|parsed| parsed.shape.clone());
+        let (paths, starts) = match parsed {
+            _ if !path.contains('{') => {
+                (Paths::One(utf8_percent_encode(path, ESCAPED).to_string()), Vec::new())
+            }
+            Some(parsed) => (Paths::Matching(parsed.pattern), vec![plain_start(&parsed.start)]),
+            None => (Paths::All, vec!["/".into()]),
+        };
+        Self { methods: vec![method.clone()], paths, starts, shape, is_qualified: path != template }
     }
 
     /// At least those of its requests that `rule` matches.
@@ -66,11 +79,11 @@ impl Region {
         let methods = if rule.methods.is_empty() { &self.methods } else { &rule.methods };
         let pattern = rule.as_pattern().filter(|_| !rule.is_catch_all()).cloned();
         let shortest = |starts: &Vec<String>| starts.iter().map(String::len).min();
-        Self {
-            methods: methods.clone(),
-            starts: std::cmp::max_by_key(self.starts.clone(), rule.starts(), shortest),
-            paths: pattern.map_or_else(|| self.paths.clone(), Paths::Matching),
-        }
+        Self::new(
+            methods.clone(),
+            pattern.map_or_else(|| self.paths.clone(), Paths::Matching),
+            std::cmp::max_by_key(self.starts.clone(), rule.starts(), shortest),
+        )
     }
 
     /// Its paths as an OpenAPI path, if they can be one.
@@ -106,13 +119,6 @@ impl Region {
         if let Paths::Matching(pattern) = &self.paths { Some(pattern) } else { None }
     }
 
-    fn shape(&self) -> Option<Vec<Part>> {
-        match &self.paths {
-            Paths::One(path) => parse_template(path).map(|pattern| pattern.parts),
-            _ => self.pattern().map(|pattern| pattern.parts.clone()),
-        }
-    }
-
     fn reach_of(&self, rule: &Rule) -> Reach {
         let is_taken = |method| rule.takes(method);
         if !self.methods.is_empty() && !self.methods.iter().any(is_taken) {
@@ -130,7 +136,7 @@ impl Region {
     /// Whether all that `rule` matches of it is a more specific operation's, as `/users/me` is
     /// beside `/users/{id}`.
     fn leaves_to(&self, others: &Shapes, rule: &Rule) -> bool {
-        let (Some(own), Some(theirs)) = (self.shape(), rule.as_pattern()) else { return false };
+        let (Some(own), Some(theirs)) = (&self.shape, rule.as_pattern()) else { return false };
         if theirs.parts.iter().any(|part| matches!(part, Part::Optional(_))) {
             return false;
         }
@@ -139,46 +145,8 @@ impl Region {
             _ => part.clone(),
         };
         let common: Vec<_> = own.iter().enumerate().map(narrower).collect();
-        common != own && others.0.contains(&(self.methods.clone(), common))
+        common != *own && others.0.contains(&(self.methods.clone(), common))
     }
-}
-
-/// Documents tell operations on one path apart by a query or a fragment, which no rule sees. Inside
-/// braces, `?` and `#` belong to a parameter's expression.
-fn path_of(template: &str) -> &str {
-    let mut depth = 0_usize;
-    let end = template.bytes().position(|byte| {
-        match byte {
-            b'{' => depth += 1,
-            b'}' => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        depth == 0 && matches!(byte, b'?' | b'#')
-    });
-    &template[..end.unwrap_or(template.len())]
-}
-
-/// Its parameters have no names. `None` if its paths have several readings.
-fn parse_template(template: &str) -> Option<Pattern> {
-    let path = template.strip_prefix('/')?;
-    let mut parts = Vec::new();
-    for segment in path.strip_suffix('/').unwrap_or(path).split('/') {
-        let is_odd = matches!(segment, "." | "..") || segment.is_empty() && !path.is_empty();
-        if is_odd || segment.contains(['%', '\\']) || matches!(parts.last(), Some(Part::Rest(_))) {
-            return None;
-        }
-        if !segment.contains('{') {
-            parts.push(Part::Literal(segment.as_bytes().into()));
-            continue;
-        }
-        parts.push(Part::One("".into()));
-        // A wildcard, as axum and as aide write it, and actix-web's parameter with an expression.
-        let mut insides = segment.split('{').skip(1).filter_map(|rest| rest.split('}').next());
-        if insides.any(|inside| inside.contains(['*', '+', ':'])) {
-            parts.push(Part::Rest("".into()));
-        }
-    }
-    (parts.len() <= MAX_SEGMENTS).then_some(Pattern { parts })
 }
 
 impl RouteTable {

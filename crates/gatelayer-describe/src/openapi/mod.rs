@@ -1,5 +1,6 @@
 //! Fills in an OpenAPI document's security from the guards that enforce it. Start at [`Document`].
 
+mod cases;
 mod endpoints;
 mod explanation;
 pub(crate) mod operations;

@@ -7,6 +7,7 @@ use gatelayer_core::{Admission, Persona, Scheme, SetupError};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use super::cases::cases_of;
 use super::operations::Operation;
 use super::schemes::{Declarations, Grant};
 use super::unfit;
@@ -82,13 +83,7 @@ fn through(node: &Node, ways: &[Way]) -> Option<Vec<Way>> {
         Node::All(parts) => {
             parts.iter().try_fold(ways.to_vec(), |ways, part| through(part, &ways))?
         }
-        Node::Any(parts) => each_through(parts)?.concat(),
-        // Open for some of an operation's paths is not open.
-        Node::ByRequest(parts) => {
-            let cases = each_through(parts)?;
-            let is_open = cases.iter().all(|case| case.is_empty() || case.iter().any(Way::is_open));
-            cases.into_iter().flatten().filter(|way| is_open || !way.is_open()).collect()
-        }
+        Node::Any(parts) | Node::ByRequest(parts) => each_through(parts)?.concat(),
         Node::Optional(part) => {
             let skips =
                 |way: &&Way| may_find_nothing(part, &Vec::from_iter(way.schemes().cloned()));
@@ -126,7 +121,22 @@ fn through(node: &Node, ways: &[Way]) -> Option<Vec<Way>> {
     Some(easiest)
 }
 
+/// Open for some of an operation's paths is not open.
 fn ways_of(demand: &Node) -> Option<Vec<Way>> {
+    let has_open = |ways: &Vec<Way>| ways.iter().any(Way::is_open);
+    let is_open = |case: &Node| ways_on_some_path(case).as_ref().is_some_and(has_open);
+    let mut ways = ways_on_some_path(demand)?;
+    if has_open(&ways) && !cases_of(demand).is_some_and(|cases| cases.iter().all(is_open)) {
+        ways.retain(|way| !way.is_open());
+        // Some requests pass, so `nobody` would be untrue too.
+        if ways.is_empty() {
+            ways.push(Way { grants: vec![Grant::default()], needs_other_middleware: false });
+        }
+    }
+    Some(ways)
+}
+
+fn ways_on_some_path(demand: &Node) -> Option<Vec<Way>> {
     // A guard that answers has its proof in its own operation. Any other's is a credential.
     let answers = demand.answers().next().is_some();
     let demand = &demand.map(&mut |leaf| match leaf {
