@@ -1,5 +1,5 @@
 use gatelayer::StepUp;
-use gatelayer::dpop::{Dpop, ProofMemory, TokenGuard, UsedProof};
+use gatelayer::dpop::{Dpop, LocalMemory, ProofMemory, TokenGuard, UsedProof};
 use gatelayer::jwt::{Algorithm, Profile};
 use gatelayer::resource::ProtectedResource;
 use gatelayer::stores::Valkey;
@@ -278,4 +278,42 @@ fn a_proof_is_used_up_in_the_memory_of_each_guard_that_it_passes() {
         proven(app.get("/"), &token, &proof).await.allowed_as("ann");
         proven(host.serve(second).get("/"), &token, &proof).await.refused(401, "proof_replayed");
     });
+}
+
+#[test]
+fn after_a_clock_that_was_ahead_new_proofs_pass_and_used_ones_do_not() {
+    // Both fill the memory: many callers once each, and one caller many times.
+    for callers in [19, 1] {
+        on_both(async |host| {
+            let (key, clock) = (ClientKey::new(Algorithm::EdDSA), SteppingClock::at(NOW));
+            let dpop = dpop().memory(LocalMemory::with_capacity(100)).clock(clock.clone());
+            let app = host.serve(token_guard().dpop(dpop));
+            let made = |caller: u64, iat: u64| {
+                let token = token(json!({ "sub": format!("user{caller}"), "cnf": key.cnf() }));
+                (key.odd_proof(&token, json!({}), json!({ "iat": iat })), token)
+            };
+            let send = |(proof, token): &(String, String)| proven(app.get("/"), token, proof);
+
+            let before = made(0, NOW);
+            send(&before).await.is(200);
+            clock.set_ahead(TWO_HOURS);
+            let count = if callers == 1 { 96 } else { 20 };
+            let during = Vec::from_iter((0..count).map(|n| made(n % callers, NOW + 7_100 + n)));
+            for proof in &during {
+                send(proof).await.is(200);
+            }
+            clock.set_back(TWO_HOURS);
+            clock.advance(Duration::from_secs(1));
+            for caller in [0, 100, 101, 102, 103] {
+                send(&made(caller, NOW + 1)).await.is(200);
+            }
+            send(&before).await.refused(401, "proof_replayed");
+
+            clock.advance(TWO_HOURS);
+            send(&made(0, NOW + 7_201)).await.is(200);
+            for proof in &during {
+                send(proof).await.refused(401, "proof_replayed");
+            }
+        });
+    }
 }

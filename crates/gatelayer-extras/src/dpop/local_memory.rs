@@ -1,19 +1,23 @@
 use std::collections::HashMap;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use gatelayer_core::StoreError;
 
+use super::seconds::Seconds;
 use super::{ProofMemory, UsedProof};
 
 /// The room that a caller takes besides their proofs, in proofs.
 const CALLER_ROOM: usize = 4;
+/// Requests that race read the clock at slightly different times.
+const SLACK_SECONDS: u64 = 60;
 
 /// Used proofs in this process's memory. Clones share them.
 ///
 /// It never forgets a proof and then accepts it. When it is full, the callers with the most proofs lose
-/// their oldest, and from then on theirs must be newer than those. If that makes no room, the answer is
-/// 503.
+/// their oldest, and from then on no proof of theirs from those seconds passes. If that makes no room, the
+/// answer is 503.
 #[derive(Clone)]
 pub struct LocalMemory(Arc<Mutex<Books>>);
 
@@ -21,8 +25,11 @@ struct Books {
     callers: HashMap<u128, Caller>,
     capacity: usize,
     taken: usize,
-    /// Proofs whose last second is before this are forgotten. A clock may be set back.
-    swept_until: u64,
+    /// The last seconds of proofs that were dropped as out of time. A single floor would refuse every
+    /// proof after a clock that was ahead.
+    forgotten: Seconds,
+    /// The most seconds that a proof had left when it came.
+    longest_life: u64,
     /// When a sweep last made too little room. Another in that second would make none.
     swept_in_vain: Option<u64>,
 }
@@ -31,8 +38,8 @@ struct Books {
 struct Caller {
     /// Each one's last second, by half of its id. A collision could only refuse.
     proofs: HashMap<u64, u64>,
-    /// Proofs whose last second is before this may be forgotten.
-    forgotten_until: u64,
+    /// The last seconds of proofs that were dropped to make room.
+    forgotten: Option<RangeInclusive<u64>>,
 }
 
 impl Default for LocalMemory {
@@ -49,7 +56,8 @@ impl LocalMemory {
             callers: HashMap::new(),
             capacity: proofs.max(100),
             taken: 0,
-            swept_until: 0,
+            forgotten: Seconds::default(),
+            longest_life: 0,
             swept_in_vain: None,
         })))
     }
@@ -70,13 +78,20 @@ impl Books {
             self.taken += CALLER_ROOM;
             Caller::default()
         });
-        if proof.last_second < caller.forgotten_until.max(self.swept_until) {
+        let (id, end) = (proof.id as u64, proof.last_second);
+        // Of two proofs with one id, the later must not pass once the earlier is forgotten, so it gets
+        // an entry of its own.
+        let (earlier, repeat) = (caller.proofs.get(&id).copied(), id ^ end);
+        if earlier == Some(end)
+            || caller.proofs.get(&repeat) == Some(&end)
+            || caller.forgotten.as_ref().is_some_and(|seconds| seconds.contains(&end))
+            || self.forgotten.contains(end)
+        {
             return Ok(false);
         }
-        let earlier = caller.proofs.get(&(proof.id as u64)).copied();
-        // Of two proofs with one id, the later must not pass once the earlier is forgotten.
-        caller.proofs.insert(proof.id as u64, proof.last_second.max(earlier.unwrap_or(0)));
-        self.taken += usize::from(earlier.is_none());
+        caller.proofs.insert(if earlier.is_some() { repeat } else { id }, end);
+        self.taken += 1;
+        self.longest_life = self.longest_life.max(end.saturating_sub(proof.now));
         Ok(earlier.is_none())
     }
 
@@ -84,10 +99,14 @@ impl Books {
     fn make_room(&mut self, now: u64) -> Result<(), StoreError> {
         if self.swept_in_vain != Some(now) {
             let goal = self.capacity / 4 * 3;
-            self.swept_until = self.swept_until.max(now);
-            let mut most = self.keep_at_most(usize::MAX);
+            let mut most = self.sweep(now..=u64::MAX, usize::MAX);
+            // Only a clock that was ahead can have let in a later one.
+            let latest = now.saturating_add(self.longest_life).saturating_add(SLACK_SECONDS);
+            if self.taken > goal {
+                most = self.sweep(now..=latest, usize::MAX);
+            }
             while self.taken > goal && most > 1 {
-                most = self.keep_at_most(most - most.div_ceil(4));
+                most = self.sweep(now..=latest, most - most.div_ceil(4));
             }
             self.swept_in_vain = (self.taken > goal).then_some(now);
         }
@@ -97,13 +116,17 @@ impl Books {
         Err(StoreError::new("the memory of DPoP proofs is full; give `LocalMemory` more capacity"))
     }
 
-    /// Leaves each caller at most so many proofs, and none that has expired. Gives the most that are
-    /// left to one.
-    fn keep_at_most(&mut self, proofs: usize) -> usize {
-        let expired_until = self.swept_until;
+    /// Leaves each caller at most so many proofs, whose last seconds are `in_time`. Gives the most that
+    /// are left to one.
+    fn sweep(&mut self, in_time: RangeInclusive<u64>, proofs: usize) -> usize {
         self.callers.retain(|_, caller| {
-            caller.keep_newest(proofs, expired_until);
-            !caller.proofs.is_empty() || caller.forgotten_until > expired_until
+            let before = caller.proofs.len();
+            caller.keep_within(&in_time, &mut self.forgotten);
+            caller.keep_newest(proofs);
+            if caller.proofs.len() < before {
+                caller.proofs.shrink_to_fit();
+            }
+            !caller.proofs.is_empty() || caller.forgotten.is_some()
         });
         let counts = self.callers.values().map(|caller| caller.proofs.len());
         self.taken = counts.clone().map(|count| count + CALLER_ROOM).sum();
@@ -112,17 +135,34 @@ impl Books {
 }
 
 impl Caller {
-    fn keep_newest(&mut self, proofs: usize, expired_until: u64) {
-        if let Some(last_dropped) = self.proofs.len().checked_sub(proofs.saturating_add(1)) {
-            let mut ends: Vec<_> = self.proofs.values().copied().collect();
-            let end = *ends.select_nth_unstable(last_dropped).1;
-            self.forgotten_until = self.forgotten_until.max(end.saturating_add(1));
+    /// The seconds of the rest go to `out_of_time`.
+    fn keep_within(&mut self, in_time: &RangeInclusive<u64>, out_of_time: &mut Seconds) {
+        for (_, end) in self.proofs.extract_if(|_, end| !in_time.contains(end)) {
+            out_of_time.insert(end..=end);
         }
-        let (before, first_kept) = (self.proofs.len(), self.forgotten_until.max(expired_until));
-        self.proofs.retain(|_, end| *end >= first_kept);
-        if self.proofs.len() < before {
-            self.proofs.shrink_to_fit();
+        let Some((first, last)) = self.forgotten.take().map(RangeInclusive::into_inner) else {
+            return;
+        };
+        let (start, end) = (*in_time.start(), *in_time.end());
+        if first < start {
+            out_of_time.insert(first..=last.min(start - 1));
         }
+        if last > end {
+            out_of_time.insert(first.max(end + 1)..=last);
+        }
+        self.forgotten = Some(first.max(start)..=last.min(end)).filter(|left| !left.is_empty());
+    }
+
+    fn keep_newest(&mut self, proofs: usize) {
+        let Some(last_dropped) = self.proofs.len().checked_sub(proofs.saturating_add(1)) else {
+            return;
+        };
+        let mut ends: Vec<_> = self.proofs.values().copied().collect();
+        let (older, &mut last, _) = ends.select_nth_unstable(last_dropped);
+        let first = older.iter().copied().min().unwrap_or(last);
+        let known = self.forgotten.take().unwrap_or(first..=last);
+        self.forgotten = Some(first.min(*known.start())..=last.max(*known.end()));
+        self.proofs.retain(|_, end| *end > last);
     }
 }
 
@@ -170,5 +210,30 @@ mod tests {
         assert!(books.first_use(proof(20, 0, 1_301, 1_301)).unwrap());
         // With the clock set back, a forgotten proof would be in time again.
         assert!(!books.first_use(proof(0, 0, 1_000, 1_200)).unwrap());
+    }
+
+    #[test]
+    fn no_proof_passes_twice_however_the_clock_jumps() {
+        let memory = LocalMemory::with_capacity(100);
+        let mut books = memory.0.lock().unwrap();
+        let mut seed = 1_u64;
+        let mut below = |bound: u64| {
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            (seed >> 33) % bound
+        };
+        let mut seen = Vec::<UsedProof>::new();
+        let mut passes = 0;
+        for step in 0..20_000 {
+            let now = 10_000 + step * 3 + [0, 7_200, 0, 400][step as usize / 70 % 4];
+            // Some ids come again, with another time.
+            let id = u128::from(step.saturating_sub(below(3))) << 32;
+            let new = proof(below(5).into(), id, now - 300 + below(600), now);
+            passes += usize::from(books.first_use(new).unwrap());
+            seen.push(new);
+            let old = seen[seen.len() - 1 - below(seen.len().min(300) as u64) as usize];
+            assert!(!books.first_use(UsedProof { now, ..old }).unwrap(), "{old:?} at {now}");
+            assert!(stored(&books) <= 100 + CALLER_ROOM);
+        }
+        assert!(passes > 5_000, "{passes}");
     }
 }

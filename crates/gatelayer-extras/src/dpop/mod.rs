@@ -5,6 +5,7 @@ mod local_memory;
 mod memory;
 mod proof;
 mod public_url;
+mod seconds;
 mod settings;
 mod token_guard;
 
