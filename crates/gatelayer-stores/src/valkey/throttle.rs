@@ -1,5 +1,6 @@
 //! [`FailureLimits`] across processes. Each count is a sorted set of attempts by when they stop
 //! counting, on the server's clock. An attempt is `pending:<id>` in flight, and `failed:<id>` after.
+//! The id ends in the attempt's window, which bounds one that was dated by a clock that was ahead.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -55,6 +56,12 @@ impl Place {
              local now, busy = time[1] * 1000 + math.floor(time[2] / 1000), false
              for at, key in ipairs(KEYS) do
                  redis.call('ZREMRANGEBYSCORE', key, '-inf', now)
+                 local last = redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')[2] or now
+                 local later = last - now > tonumber(ARGV[2]) and redis.call('ZRANGE', key, 0, -1, 'WITHSCORES') or {}
+                 for i = 1, #later, 2 do
+                     local ends = now + (string.match(later[i], '/(%d+)$') or math.huge)
+                     if tonumber(later[i + 1]) > ends then redis.call('ZADD', key, ends, later[i]) end
+                 end
                  local limit, attempts = tonumber(ARGV[at + 2]), redis.call('ZCARD', key)
                  if attempts >= limit then
                      local oldest = redis.call('ZRANGE', key, 0, -1, 'WITHSCORES')
@@ -125,7 +132,8 @@ impl Policy for SharedWindow {
             let mut counts = vec![(key(&user), self.quota.per_user)];
             counts.extend(network.is_some().then(|| (key(""), self.quota.per_address)));
 
-            let place = Place { window: self, counts, id: random::hex::<12>()?, held: true };
+            let id = format!("{}/{}", random::hex::<12>()?, self.quota.window.as_millis());
+            let place = Place { window: self, counts, id, held: true };
             let (mut pause, mut waited) = (Duration::from_millis(5), Duration::ZERO);
             while !place.try_take().await? {
                 if waited > LONGEST_WAIT {
