@@ -33,6 +33,49 @@ fn ten_failures_block_that_user_at_that_address_for_a_minute() {
 }
 
 #[test]
+fn a_failure_counts_for_a_minute_however_the_clock_is_set() {
+    on_both(async |host| {
+        let clock = SteppingClock::at(1_000_000);
+        let limits = FailureLimits::new().per_user(1).clock(clock.clone());
+        let app = host.serve(Basic::new(Passwords::new(users()).throttle(limits)));
+        let signing_in = |name| app.get("/").basic(name, &format!("{name}-password"));
+        app.get("/").basic("bob", "guess").await.is(401);
+        clock.set_ahead(TWO_HOURS);
+        app.get("/").basic("ann", "guess").await.is(401);
+        clock.set_back(TWO_HOURS);
+        clock.advance(Duration::from_secs(20));
+        assert_eq!(signing_in("ann").await.is(429).all("retry-after"), ["40"]);
+
+        clock.set_ahead(TWO_HOURS);
+        signing_in("bob").await.is(429);
+        clock.set_back(TWO_HOURS);
+        clock.advance(Duration::from_secs(40));
+        signing_in("ann").await.allowed_as("ann");
+        signing_in("bob").await.allowed_as("bob");
+    });
+}
+
+#[test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+fn a_failure_counts_for_a_minute_after_valkeys_clock_was_ahead() {
+    // What a server whose clock is two hours ahead would have written.
+    const POSTDATE: &str = "for _, key in ipairs(redis.call('KEYS', '*throttle*')) do \
+        for _, it in ipairs(redis.call('ZRANGE', key, 0, -1)) do \
+        redis.call('ZINCRBY', key, 7200000, it) end redis.call('PEXPIRE', key, 7260000) end return 1";
+    on_both(async |host| {
+        let server = ValkeyServer::new();
+        let valkey = gatelayer::stores::Valkey::connect(&server.url()).await.unwrap();
+        let throttle = valkey.throttle(FailureLimits::new().per_user(1));
+        let app = host.serve(Basic::new(Passwords::new(users()).throttle(throttle)));
+        app.get("/").basic("ann", "guess").await.is(401);
+        assert_eq!(server.ask(&format!(r#"EVAL "{POSTDATE}" 0"#)).unwrap(), ":1");
+        let refused = app.get("/").basic("ann", "ann-password").await.is(429);
+        assert_eq!(refused.all("retry-after"), ["60"]);
+        app.get("/").basic("bob", "bob-password").await.allowed_as("bob");
+    });
+}
+
+#[test]
 fn a_hundred_failures_block_the_address_for_every_user() {
     on_both(async |host| {
         let app = host.serve(Basic::new(users()));

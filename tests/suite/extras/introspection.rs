@@ -249,3 +249,35 @@ fn a_flood_of_made_up_tokens_stops_here_and_spares_tokens_in_use() {
         assert_eq!(calls(&provider), 254 + 250);
     });
 }
+
+#[test]
+fn no_answer_is_kept_longer_because_the_clock_was_ahead() {
+    on_both(async |host| {
+        for ahead in [TWO_HOURS, Duration::from_secs(8)] {
+            let (provider, clock) = (StandIn::start(Service::OpenId), SteppingClock::at(NOW));
+            let app = host.serve(asking(&provider).audience("api").clock(clock.clone()));
+            issue(&provider, "t", json!({ "exp": FAR_FUTURE }));
+            clock.set_ahead(ahead);
+            app.get("/").bearer("t").await.allowed_as("ann");
+            clock.set_back(ahead);
+            issue(&provider, "t", json!({ "active": false }));
+            clock.advance(ahead.max(Duration::from_secs(10)));
+            app.get("/").bearer("t").await.refused(401, "token_inactive");
+        }
+    });
+}
+
+#[test]
+fn a_token_that_only_a_wrong_clock_called_expired_passes_once_that_is_right() {
+    on_both(async |host| {
+        let (provider, clock) = (StandIn::start(Service::OpenId), SteppingClock::at(NOW));
+        let guard = asking(&provider).audience("api").max_wasted_calls(1);
+        let app = host.serve(guard.clock(clock.clone()));
+        issue(&provider, "t", json!({}));
+        clock.set_ahead(TWO_HOURS);
+        app.get("/").bearer("t").await.refused(401, "token_expired");
+        clock.set_back(TWO_HOURS);
+        clock.advance(Duration::from_secs(5));
+        app.get("/").bearer("t").await.allowed_as("ann");
+    });
+}

@@ -1,8 +1,9 @@
 //! A provider's answers, by the token's digest.
 
 use std::ops::Range;
+use std::time::Duration;
 
-use gatelayer_core::Refusal;
+use gatelayer_core::{Clock, Refusal};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
@@ -23,8 +24,30 @@ pub(super) struct Answers {
 #[derive(Clone)]
 struct Kept<T> {
     answer: T,
-    /// In Unix seconds. It has a start, since a clock may be set back.
-    fresh: Range<f64>,
+    fresh: Freshness,
+}
+
+/// An answer was judged by the time of day, so it ends when the clock is set. It also ends by the time
+/// that passes, or it would be fresh again when a clock that was ahead gets there once more.
+#[derive(Clone)]
+pub(super) struct Freshness {
+    unix_seconds: Range<f64>,
+    steady_end: Duration,
+}
+
+impl Freshness {
+    pub(super) fn from_now(clock: &Clock, life: Duration) -> Self {
+        let now = clock.unix_time().as_secs_f64();
+        Self {
+            unix_seconds: now..now + life.as_secs_f64(),
+            steady_end: clock.steady_time().saturating_add(life),
+        }
+    }
+
+    fn holds(&self, clock: &Clock) -> bool {
+        self.unix_seconds.contains(&clock.unix_time().as_secs_f64())
+            && clock.steady_time() < self.steady_end
+    }
 }
 
 impl Answers {
@@ -37,9 +60,13 @@ impl Answers {
         }
     }
 
-    pub(super) fn fresh(&self, token: &TokenDigest, now: f64) -> Option<Result<Active, Refusal>> {
-        let active = self.active.get(token).and_then(|kept| kept.if_fresh(now));
-        active.map(Ok).or_else(|| self.refused.get(token)?.if_fresh(now).map(Err))
+    pub(super) fn fresh(
+        &self,
+        token: &TokenDigest,
+        clock: &Clock,
+    ) -> Option<Result<Active, Refusal>> {
+        let active = self.active.get(token).and_then(|kept| kept.if_fresh(clock));
+        active.map(Ok).or_else(|| self.refused.get(token)?.if_fresh(clock).map(Err))
     }
 
     pub(super) fn was_active(&self, token: &TokenDigest) -> bool {
@@ -50,13 +77,14 @@ impl Answers {
         &self,
         token: TokenDigest,
         answer: Result<Active, Refusal>,
-        fresh: Range<f64>,
+        mut fresh: Freshness,
     ) {
         match answer {
             Ok(answer) => {
-                let end = answer.expires.map_or(fresh.end, |expires| expires.min(fresh.end));
+                let end = &mut fresh.unix_seconds.end;
+                *end = answer.expires.map_or(*end, |expires| expires.min(*end));
                 self.refused.remove(&token);
-                self.active.insert(token, Kept { answer, fresh: fresh.start..end });
+                self.active.insert(token, Kept { answer, fresh });
             }
             Err(answer) => {
                 self.active.remove(&token);
@@ -67,8 +95,8 @@ impl Answers {
 }
 
 impl<T> Kept<T> {
-    fn if_fresh(self, now: f64) -> Option<T> {
-        self.fresh.contains(&now).then_some(self.answer)
+    fn if_fresh(self, clock: &Clock) -> Option<T> {
+        self.fresh.holds(clock).then_some(self.answer)
     }
 }
 

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use super::Client;
 use super::answer::{self, Active};
 use super::budget::{self, Budget};
-use super::cache::{Answers, TokenDigest};
+use super::cache::{Answers, Freshness, TokenDigest};
 use super::flights::Flights;
 
 /// How long a call may wait behind others for its place in the budget.
@@ -75,7 +75,7 @@ impl Provider {
         request: &Request<'_>,
     ) -> Result<Active, Refusal> {
         let digest = Sha256::digest(token).into();
-        if let Some(answer) = self.answers.fresh(&digest, self.now()) {
+        if let Some(answer) = self.answers.fresh(&digest, &self.settings.clock) {
             return answer;
         }
         if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -95,7 +95,7 @@ impl Provider {
         client: Option<IpAddr>,
     ) -> Result<Active, Refusal> {
         // Another call may have ended since the cache was read.
-        if let Some(answer) = self.answers.fresh(&digest, self.now()) {
+        if let Some(answer) = self.answers.fresh(&digest, &self.settings.clock) {
             return answer;
         }
         if self.answers.was_active(&digest) {
@@ -118,16 +118,12 @@ impl Provider {
         token: &str,
         digest: TokenDigest,
     ) -> Result<Result<Active, Refusal>, StoreError> {
-        let Settings { issuer, endpoint, client, rules, cache_for, .. } = &self.settings;
-        let asked = self.now();
+        let Settings { issuer, endpoint, client, rules, cache_for, clock, .. } = &self.settings;
+        let fresh = Freshness::from_now(clock, *cache_for);
         let reply = client.ask(endpoint, token).await?;
-        let answer = answer::read(&reply, issuer, rules, self.now())?;
-        self.answers.keep(digest, answer.clone(), asked..asked + cache_for.as_secs_f64());
+        let answer = answer::read(&reply, issuer, rules, clock.unix_time().as_secs_f64())?;
+        self.answers.keep(digest, answer.clone(), fresh);
         Ok(answer)
-    }
-
-    fn now(&self) -> f64 {
-        self.settings.clock.unix_time().as_secs_f64()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{LazyLock, OnceLock};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use gatelayer_core::{Clock, StoreError};
 use gatelayer_support::random;
@@ -34,18 +34,39 @@ pub(super) fn fingerprint(
 /// Something about each user's password, by their name and stored hash.
 #[derive(Default)]
 pub(super) struct Remembered<T> {
-    entries: OnceLock<Cache<u64, (T, SystemTime)>>,
+    entries: OnceLock<Cache<u64, (T, Duration)>>,
     keys: RandomState,
 }
 
 impl<T: Clone> Remembered<T> {
     pub(super) fn insert(&self, user: &str, hash: &str, value: T, clock: &Clock) {
         let entries = self.entries.get_or_init(|| Cache::new(REMEMBERED_PASSWORDS));
-        entries.insert(self.keys.hash_one((user, hash)), (value, clock.now()));
+        entries.insert(self.keys.hash_one((user, hash)), (value, clock.steady_time()));
     }
 
     pub(super) fn get(&self, user: &str, hash: &str, clock: &Clock, life: Duration) -> Option<T> {
         let (value, since) = self.entries.get()?.get(&self.keys.hash_one((user, hash)))?;
-        clock.now().duration_since(since).is_ok_and(|age| age < life).then_some(value)
+        (clock.steady_time().saturating_sub(since) < life).then_some(value)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::UNIX_EPOCH;
+
+    use gatelayer_core::ManualClock;
+
+    use super::*;
+
+    #[test]
+    fn nothing_is_remembered_longer_because_the_clock_was_ahead() {
+        let (life, ahead) = (Duration::from_secs(60), Duration::from_secs(7_200));
+        let manual = ManualClock::new(UNIX_EPOCH + ahead);
+        let (clock, remembered) = (manual.clone().into(), Remembered::default());
+        remembered.insert("ann", "hash", (), &clock);
+        assert_eq!(remembered.get("ann", "hash", &clock, life), Some(()));
+        manual.set(UNIX_EPOCH);
+        manual.advance(ahead);
+        assert_eq!(remembered.get("ann", "hash", &clock, life), None);
     }
 }

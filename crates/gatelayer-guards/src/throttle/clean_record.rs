@@ -21,7 +21,7 @@ pub(super) struct CleanRecords {
 
 #[derive(Default)]
 pub(super) struct Slot {
-    /// Unix milliseconds; zero when clean.
+    /// Milliseconds of steady time; zero when clean.
     marked_until: AtomicU64,
     attempts_in_flight: AtomicUsize,
 }
@@ -53,12 +53,12 @@ impl Slot {
         }
         let until = self.marked_until.load(SeqCst);
         until == 0
-            || until < millis(clock.unix_time())
+            || until < millis(clock.steady_time())
                 && self.marked_until.compare_exchange(until, 0, SeqCst, SeqCst).is_ok()
     }
 
-    pub(super) fn mark_until(&self, unix_time: Duration) {
-        self.marked_until.fetch_max(millis(unix_time).max(1), SeqCst);
+    pub(super) fn mark_until(&self, steady_time: Duration) {
+        self.marked_until.fetch_max(millis(steady_time).max(1), SeqCst);
     }
 
     pub(super) fn enter(&self) {

@@ -75,7 +75,7 @@ impl Window {
             return None;
         }
         let Some(accepted) = verify() else {
-            slot.mark_until(clock.unix_time() + MISS_MARK);
+            slot.mark_until(clock.steady_time() + MISS_MARK);
             return None;
         };
         // Of guesses racing on several threads, only one that ends before any miss may pass.
@@ -107,7 +107,7 @@ impl Window {
         &self,
         counts: &[(u64, usize)],
     ) -> Result<Option<std::pin::Pin<Box<OwnedNotified>>>, Refusal> {
-        let now = self.limits.clock.unix_time();
+        let now = self.limits.clock.steady_time();
         let mut entries = lock(&self.entries);
         let mut longest_block = None;
         for &(key, limit) in counts {
@@ -171,7 +171,7 @@ impl Drop for Ticket {
     fn drop(&mut self) {
         let Window { limits, entries, records, .. } = &*self.window;
         let failed_until =
-            self.failed.then(|| limits.clock.unix_time().saturating_add(limits.quota.window));
+            self.failed.then(|| limits.clock.steady_time().saturating_add(limits.quota.window));
         if self.admitted {
             let mut entries = lock(entries);
             for (key, _) in &self.counts {
