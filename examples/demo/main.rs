@@ -11,6 +11,8 @@ use clap::Parser;
 use common::{ServeArgs, Site};
 
 /// Serves a route for each kind of guard. Set DEMO_SECRET to choose the key of tokens and webhooks.
+///
+/// Do not copy that sharing: with one secret, a token's signature is a valid GitHub signature.
 #[derive(Parser)]
 struct Args {
     #[command(flatten)]
@@ -27,6 +29,7 @@ fn hints(address: SocketAddr) -> String {
   curl -H "Authorization: Bearer $TOKEN" http://{address}/users/ann/notes
   curl -H "X-Api-Key: demo-key" http://{address}/reports
   curl http://{address}/openapi.json
+This demo shares one secret between tokens and webhooks. Do not copy that: give each its own.
 "#
     )
 }

@@ -40,6 +40,9 @@ pub(crate) fn routes() -> Result<Vec<Route>, Box<dyn Error>> {
     });
     let api_key = api_key.described_as(Demand::key(Scheme::header("x-api-key")));
 
+    // Do not copy this: give tokens and each webhook a secret of their own. With one secret, a token's
+    // signature is a valid GitHub signature of the token's first two parts, and whoever knows a
+    // webhook's secret can sign tokens. The demo shares it so that one variable sets it up.
     let hook = |sender| Webhook::with_key(sender, &secret).map(Guard::boxed);
 
     let mut routes = vec![

@@ -59,6 +59,7 @@ fn the_demo_serves_its_table_and_logs_no_secret() {
         // The hints, which do show the demo's passwords, are the lines with `curl`.
         let log: String = output.lines().filter(|line| !line.contains("curl ")).collect();
         assert!(log.contains("request accepted") && log.contains("wrong_credentials"));
+        assert!(log.contains("one secret between tokens and webhooks. Do not copy that"));
         assert_eq!(log.matches("untrusted_forwarding_header").count(), 1);
         for secret in [
             SECRET,
