@@ -1,7 +1,6 @@
 //! The total for the bodies that guards hold.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -27,6 +26,25 @@ fn large() -> String {
     "x".repeat(LARGE)
 }
 
+/// Gets a permit when a guard has read what a [`Stalled`] upload sent.
+static READ: Semaphore = Semaphore::const_new(0);
+
+/// Reads a large body.
+fn telling() -> impl Guard {
+    from_fn(async |request| {
+        if request.header("x-stalled")?.is_some() {
+            // It fails with the last byte.
+            assert!(request.body(LARGE - 1).await.is_err());
+            READ.add_permits(1);
+        }
+        request.body(LARGE).await.map(|_| Outcome::allow())
+    })
+}
+
+async fn until_read() {
+    READ.acquire().await.unwrap().forget();
+}
+
 /// An upload that has sent a large body, and not its end.
 struct Stalled {
     end: oneshot::Sender<()>,
@@ -37,10 +55,10 @@ impl Stalled {
     async fn start(call: Call) -> Self {
         let (end, ended) = oneshot::channel();
         let last = stream::once(ended).filter_map(async |_| None);
-        let call = call.stream(stream::iter([Bytes::from(large())]).chain(last));
+        let call =
+            call.header("x-stalled", "1").stream(stream::iter([Bytes::from(large())]).chain(last));
         let reply = tokio::spawn(call.into_future());
-        // No reply tells that the server has read it.
-        tokio::time::sleep(Duration::from_millis(150)).await;
+        until_read().await;
         Self { end, reply }
     }
 
@@ -63,7 +81,7 @@ fn the_client_with_the_most_loses_its_oldest_uploads() {
     with_small_total("the_client_with_the_most_loses_its_oldest_uploads", async |host| {
         let proxies = TrustedProxies::new(["127.0.0.1"]).unwrap();
         // Two layers, which share the total.
-        let guard = || reading(LARGE).behind(proxies.clone());
+        let guard = || telling().behind(proxies.clone());
         let app = host.serve(App::new().route("/a", guard()).route("/b", guard())).uncompared();
         let from = |address, path| app.post(path).header("x-forwarded-for", address);
 
@@ -85,7 +103,7 @@ fn the_client_with_the_most_loses_its_oldest_uploads() {
 #[test]
 fn a_handler_never_gets_the_rest_of_a_body_that_was_dropped() {
     with_small_total("a_handler_never_gets_the_rest_of_a_body_that_was_dropped", async |host| {
-        let app = host.serve(reading(LARGE).or(allow())).uncompared();
+        let app = host.serve(telling().or(allow())).uncompared();
         let mut uploads = Stalled::many(9, || app.post("/")).await;
         uploads.remove(0).is_dropped().await;
         for upload in uploads {
@@ -123,12 +141,11 @@ fn bodies_that_wait_in_a_guard_leave_room_for_others() {
 #[test]
 fn a_hang_up_gives_its_room_back() {
     with_small_total("a_hang_up_gives_its_room_back", async |host| {
-        let app = host.serve(reading(LARGE)).uncompared();
+        let app = host.serve(telling()).uncompared();
         let honest = Stalled::start(app.post("/")).await;
         for _ in 0..12 {
             let unending = stream::iter([Bytes::from(large())]).chain(stream::pending());
-            let moment = tokio::time::sleep(Duration::from_millis(100));
-            app.post("/").stream(unending).hang_up_at(moment).await;
+            app.post("/").header("x-stalled", "1").stream(unending).hang_up_at(until_read()).await;
         }
         honest.goes_through().await;
     });
