@@ -223,7 +223,7 @@ mod tests {
         };
         let mut seen = Vec::<UsedProof>::new();
         let mut passes = 0;
-        for step in 0..20_000 {
+        for step in 0..20_000_u64 {
             let now = 10_000 + step * 3 + [0, 7_200, 0, 400][step as usize / 70 % 4];
             // Some ids come again, with another time.
             let id = u128::from(step.saturating_sub(below(3))) << 32;
