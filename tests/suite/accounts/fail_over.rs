@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use gatelayer::accounts::AccountsBuilder;
 use gatelayer::accounts::remote::AuthClient;
+use gatelayer::accounts::{AccountChange, AccountError, AccountsBuilder};
 use gatelayer::{Guard, Outcome, PasswordHash, from_fn};
 use serde_json::json;
 
@@ -133,6 +133,44 @@ fn a_sign_in_that_a_promoted_standby_never_had_can_be_ended() {
         for (_, guest) in shares {
             watched.both_answer(&guest, 401).await;
         }
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+fn an_account_that_a_promoted_standby_never_had_can_be_shut_out() {
+    on_both(async |host| {
+        let primary = Postgres::new();
+        let watched = Watched::new(host, in_database(&primary.url()).await).await;
+        let (world, standby) = (&watched.world, primary.standby());
+        let bystander = register(&world.app, "ann").await;
+        standby.catch_up_with(&primary);
+        standby.cut_off();
+        let mut lost = Vec::new();
+        for n in 0..8 {
+            lost.push(register(&world.app, &format!("lost{n}")).await);
+        }
+        standby.take_over_from(&primary);
+        becomes(&world.app, "/live", &bystander.access, 200).await;
+
+        let (accounts, id) = (&world.accounts, |n: usize| &*lost[n].id);
+        let hash = PasswordHash::parse(&bcrypt::hash("second horse", 4).unwrap()).unwrap();
+        for result in [
+            accounts.end_sessions(id(0)).await,
+            accounts.update(id(1), &AccountChange::new().disabled(true)).await.map(drop),
+            accounts.delete_account(id(2)).await,
+            accounts.revoke_shares(id(3)).await,
+            accounts.revoke_share(id(4), "share").await,
+            accounts.remove_second_factor(id(5)).await,
+            accounts.remove_passkey(id(6), "passkey").await,
+            accounts.set_password(id(7), &hash).await,
+        ] {
+            assert!(matches!(result, Err(AccountError::NotFound)), "{result:?}");
+        }
+        for member in &lost {
+            watched.both_answer(&member.access, 401).await;
+        }
+        watched.both_answer(&bystander.access, 200).await;
     });
 }
 

@@ -40,6 +40,10 @@ fn nothing_new_is_stored_and_sign_outs_still_work() {
         assert_eq!(guess.unwrap_err().status(), 503);
         assert_eq!(server.ask("DBSIZE"), keys);
 
+        // A process that restarts now has to serve the sign-outs.
+        in_valkey(&server.url()).await.build().await.unwrap();
+        assert_eq!(server.ask("DBSIZE"), keys);
+
         refresh(app, &ann.refresh).await.is(200);
         for member in [ann, lost] {
             world.auth("POST", "/logout").bearer(&member.access).await.is(204);
@@ -57,5 +61,22 @@ fn nothing_new_is_stored_and_sign_outs_still_work() {
 
         server.order("CONFIG SET maxmemory 0");
         login(app, "ann").await;
+    });
+}
+
+#[test]
+#[ignore = "needs Valkey: scripts/service-tests"]
+fn a_sign_in_that_is_refused_leaves_the_browser_its_session() {
+    on_both(async |host| {
+        let server = ValkeyServer::new();
+        let builder = in_valkey(&server.url()).await;
+        let world = with_password_users(host, builder, &SlowStore::new()).await;
+        let sign_in = || world.auth("POST", "/login").form("username=ann&password=ann-password");
+        let browser = Browser::default();
+        browser.send(sign_in()).await.is(200);
+
+        server.order("CONFIG SET maxmemory 1");
+        browser.send(sign_in()).await.is(503);
+        browser.send(world.auth("POST", "/refresh")).await.is(200);
     });
 }

@@ -1,8 +1,10 @@
-//! The log of revocations under clocks that disagree, and under a snapshot that keeps its dead rows.
+//! The log of revocations under floods, under clocks that disagree, and under a snapshot that keeps
+//! its dead rows.
 
 use std::process::Command;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use gatelayer::Clock;
 use gatelayer::accounts::Accounts;
 use serde_json::json;
@@ -12,7 +14,11 @@ use super::revocation::{becomes, watched_routes};
 use super::world::*;
 use crate::harness::*;
 
-contract!(a_clock_that_is_behind_revives_no_token, a_clock_that_was_ahead_revives_no_token);
+contract!(
+    a_clock_that_is_behind_revives_no_token,
+    a_clock_that_was_ahead_revives_no_token,
+    a_member_cannot_fill_the_log_by_ending_nothing,
+);
 
 async fn watching(host: &Host, store: &SharedStore, at: u64) -> World {
     let routes = |accounts: &Accounts| watched_routes(accounts.watched_access_token());
@@ -55,6 +61,28 @@ async fn a_clock_that_is_behind_revives_no_token(host: &Host, backend: &Backend)
     assert_eq!(entries_in(&world).await, 0);
 }
 
+#[test]
+#[ignore = "needs PostgreSQL: scripts/service-tests"]
+fn a_process_that_is_behind_and_trims_the_log_revives_no_token() {
+    let backend = Backend::Postgres(Postgres::new());
+    on_both(async |host| {
+        let (store, now) =
+            (SharedStore::new(&backend).await, Clock::default().unix_time().as_secs());
+        let world = watching(host, &store, now - 600).await;
+        world.put("/roles/default", json!({ "readMedia": true })).await;
+        let behind = watching(host, &store, now - 600 - 25 * 60).await;
+        world.wait(600);
+        behind.wait(600);
+        let ann = register(&world.app.uncompared(), "ann").await;
+        behind.accounts.end_sessions(&ann.id).await.unwrap();
+        behind.accounts.remove_expired().await.unwrap();
+        // The token has expired by now, but not for this process.
+        behind.wait(26 * 60);
+        assert_stays_revoked(host, &store, &behind, &ann.access).await;
+        assert_eq!(entries_in(&behind).await, 0);
+    });
+}
+
 async fn a_clock_that_was_ahead_revives_no_token(host: &Host, backend: &Backend) {
     let store = SharedStore::new(backend).await;
     let world = watching(host, &store, 2_000_000_000).await;
@@ -70,6 +98,48 @@ async fn a_clock_that_was_ahead_revives_no_token(host: &Host, backend: &Backend)
         assert_stays_revoked(host, &store, &world, &ann.access).await;
         world.wait(1_800);
     }
+}
+
+async fn a_member_cannot_fill_the_log_by_ending_nothing(host: &Host, backend: &Backend) {
+    let world = World::new(host, backend).await;
+    let ann = world.member("ann", json!({ "readMedia": true, "createShare": true })).await;
+    let (share, _) = world.share(&ann, json!({ "rights": { "readMedia": true } })).await;
+    let old = login(&world.app, "ann").await;
+    world.auth("POST", "/logout").bearer(&old.access).await.is(204);
+    let (gone, bob) = (login(&world.app, "ann").await, register(&world.app, "bob").await);
+    world.accounts.end_session(&ann.id, &session_of(&gone)).await.unwrap();
+
+    let before = entries_in(&world).await;
+    let log_out = async |_| world.auth("POST", "/logout").bearer(&gone.access).await.is(204);
+    join_all((0..20).map(log_out)).await;
+    assert_eq!(entries_in(&world).await, before + 1);
+
+    let delete = async |route: &str| world.auth("DELETE", route).bearer(&ann.access).await;
+    let routes = [("/sessions", 204), ("/sessions/none", 404), ("/shares/none", 404)];
+    for round in 0..25 {
+        for (route, status) in routes {
+            delete(route).await.is(if round < 20 { status } else { 429 });
+        }
+    }
+    assert_eq!(entries_in(&world).await, before + 61);
+
+    // A thief who has used up the limit is thrown out all the same.
+    let thieves = [login(&world.app, "ann").await, login(&world.app, "ann").await];
+    delete(&format!("/sessions/{}", session_of(&thieves[0]))).await.is(204);
+    refresh(&world.app, &thieves[0].refresh).await.is(401);
+    let third = login(&world.app, "ann").await;
+    delete("/sessions").await.is(204);
+    for thief in [&thieves[1], &third] {
+        refresh(&world.app, &thief.refresh).await.is(401);
+    }
+    delete(&format!("/shares/{share}")).await.is(204);
+    world.auth("DELETE", "/sessions").bearer(&bob.access).await.is(204);
+    world.wait(60);
+    delete("/sessions").await.is(204);
+}
+
+fn session_of(member: &Member) -> String {
+    part_of(&member.access, 1)["sid"].as_str().unwrap().into()
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::*;
 
 const NOW: u64 = 2_000_000_000;
 const A_MONTH_AGO: u64 = NOW - 30 * 86_400;
+const A_YEAR: &str = "31536000";
 
 /// Follows the link on `page`. Gives what the provider was asked, and the callback's answer.
 async fn sign_in(person: &Person<'_>, page: &str) -> (HashMap<String, String>, Reply) {
@@ -26,7 +27,9 @@ fn again_asks_for_a_new_sign_in_and_an_old_one_is_not_recent() {
             let (asked, callback) = sign_in(&ann, page).await;
             let demands = ["max_age", "prompt"].map(|name| asked.get(name).map(String::as_str));
             let is_again = page.contains("again");
-            assert_eq!(demands, if is_again { [Some("0"), Some("login")] } else { [None; 2] });
+            // Discovery does not list `auth_time`, and need not.
+            let expected = if is_again { [Some("0"), Some("login")] } else { [Some(A_YEAR), None] };
+            assert_eq!(demands, expected);
             assert_eq!(callback.leads(302), if is_again { "/notes" } else { "/" });
             ann.open("/private").await.is(200);
             ann.open("/recent").await.refused(401, "recent_signin_required");
@@ -51,7 +54,7 @@ fn again_asks_for_a_new_sign_in_and_an_old_one_is_not_recent() {
 
 /// Else whoever has the browser would just leave `again` out.
 #[test]
-fn a_provider_that_can_tell_the_time_is_always_asked_for_it() {
+fn a_provider_that_can_tell_the_time_must() {
     on_both(async |host| {
         let site = Site::new(host, &Backend::Memory).await;
         site.provider.get().discovery = Some(json!({ "claims_supported": ["sub", "auth_time"] }));
@@ -59,7 +62,7 @@ fn a_provider_that_can_tell_the_time_is_always_asked_for_it() {
         {
             site.provider.get().claims = json!({ "auth_time": auth_time });
             let ann = site.visitor();
-            assert_eq!(sign_in(&ann, "/signin").await.0["max_age"], "31536000");
+            assert_eq!(sign_in(&ann, "/signin").await.0["max_age"], A_YEAR);
             ann.open("/private").await.is(200);
             ann.open("/recent").await.is(status);
         }

@@ -48,12 +48,15 @@ async fn a_sign_in_does_not_stay_recent_nor_a_token_good(host: &Host, backend: &
     })
     .await;
     site.world.wait(3_600);
-    site.visitor().post("/refresh", spent).await.is(401);
+    site.visitor().post("/refresh", spent.clone()).await.is(401);
     for person in [&ann, &bob] {
         person.call("POST", "/refresh").await.is(200);
         person.open("/recent").await.refused(401, "recent_signin_required");
         person.call("POST", "/totp").await.refused(401, "recent_signin_required");
     }
+    // The time at which it seemed to be spent brings no second grace.
+    site.world.wait(3_600);
+    site.visitor().post("/refresh", spent).await.refused(401, "refresh_token_reused");
 }
 
 #[test]

@@ -144,11 +144,6 @@ impl Postgres {
         self.start_on(primary.port);
     }
 
-    /// The URL of the same database on this server.
-    pub(crate) fn same_database(&self, url: &str) -> String {
-        format!("postgres://test@127.0.0.1:{}/{}", self.port, url.rsplit('/').next().unwrap())
-    }
-
     /// Changes a setting of the whole server, and waits until it holds.
     pub(crate) fn set(&self, setting: &str, value: &str) {
         psql(
