@@ -95,7 +95,11 @@ impl Accounts {
         let refresh_token = self.refresh_token_of(&session)?;
         let minted =
             self.mint_access(Some((account, &session)), shares, room.less(&refresh_token)).await?;
-        self.end_sessions_of(replaced).await?;
+        if !replaced.is_empty() {
+            // A store that is full would end those, and refuse this one.
+            self.0.sessions.check_session_writes().await?;
+            self.end_sessions_of(replaced).await?;
+        }
         self.store_unless_overtaken(&session, way.password_stamp()).await?;
         let (account, method) = (session.account_id, way.name());
         let second_factor = way.factor().map(Factor::name);

@@ -14,8 +14,12 @@ const FORMAT_WITHOUT_SESSIONS: u32 = 1;
 
 impl Valkey {
     pub(super) async fn check_format(&self) -> Result<(), SetupError> {
-        let mut script =
-            script!("redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])");
+        // A server that is full goes on with a script that starts by deleting. Sign-outs need a process.
+        let mut script = script!(
+            "redis.pcall('DEL', 'gatelayer:format:probe')
+             redis.call('SET', KEYS[1], ARGV[1], 'NX')
+             return redis.call('GET', KEYS[1])"
+        );
         let found: u32 = self
             .run(script.key(Self::key("format", "version")).arg(FORMAT_WITHOUT_SESSIONS))
             .await
@@ -50,6 +54,7 @@ impl Valkey {
     pub(super) async fn check_commands(&self) -> Result<Option<String>, SetupError> {
         let mut script = script!(
             "local hash, set, refused = KEYS[1], KEYS[2], {}
+             redis.pcall('DEL', hash)
              for _, call in ipairs({
                  {'TIME'}, {'HSET', hash, 'n', 1}, {'HINCRBY', hash, 'n', 1}, {'HGET', hash, 'n'},
                  {'HMGET', hash, 'n'}, {'PEXPIRE', hash, 1000}, {'PTTL', hash}, {'ZADD', set, 1, 'n'},
