@@ -37,6 +37,8 @@ struct Checkpoint {
     /// Of each log.
     heads: Vec<i64>,
     time: Millis,
+    /// By the stores' clocks, or else zero.
+    store_time: Millis,
     steady_time: Duration,
 }
 
@@ -51,8 +53,11 @@ impl Upkeep {
         let age = |old: &Checkpoint| new.steady_time.saturating_sub(old.steady_time);
         let due = std::iter::from_fn(|| kept.pop_front_if(|old| age(old) >= span)).last();
         // The clock may have been ahead then, or may be now.
-        let due =
-            due.map(|old| Checkpoint { time: old.time.min(new.time - millis(age(&old))), ..old });
+        let due = due.map(|old| Checkpoint {
+            time: old.time.min(new.time - millis(age(&old))),
+            store_time: old.store_time.min(new.store_time),
+            ..old
+        });
         if kept.back().is_none_or(|last| age(last) >= span / CHECKPOINTS_PER_SPAN) {
             kept.push_back(new);
         }
@@ -69,14 +74,17 @@ impl Accounts {
         self.doubt_tokens_from_the_future().await?;
         let (logs, span) = (&self.0.logs, self.entries_are_kept_for());
         let ends = try_join_all(logs.iter().map(|log| log.read_log(i64::MAX, self.now()))).await?;
+        let store_time = self.store_times().await?.max().unwrap_or(0);
         let (now, steady_time) = (self.now(), self.0.settings.clock.steady_time());
         let heads = ends.iter().map(|end| end.head).collect();
-        let due = self.0.upkeep.exchange(Checkpoint { heads, time: now, steady_time }, span);
+        let due =
+            self.0.upkeep.exchange(Checkpoint { heads, time: now, store_time, steady_time }, span);
         let cut = |log: usize| match &due {
-            Some(Checkpoint { heads, time, .. }) => LogCut {
+            Some(Checkpoint { heads, time, store_time, .. }) => LogCut {
                 position: heads[log],
                 spared: time + 1..now + DAY,
-                complete_since: time + OVERLAP,
+                // If this process is behind, the others' tokens look newer than its checkpoint.
+                complete_since: time.max(store_time) + OVERLAP,
             },
             // For processes that never live so long. This goes by the entries' own times, so no
             // token of before now is vouched for.
@@ -103,13 +111,16 @@ impl Accounts {
         Ok(())
     }
 
+    async fn store_times(&self) -> Stored<impl Iterator<Item = Millis> + use<>> {
+        Ok(try_join_all(self.0.logs.iter().map(|log| log.time())).await?.into_iter().flatten())
+    }
+
     /// Warns if this process's clock is not that of the stores, and gives how far ahead it is.
     pub(crate) async fn check_clock(&self) -> Stored<Millis> {
         if !is_system_clock(&self.0.settings.clock) {
             return Ok(0);
         }
-        let times = try_join_all(self.0.logs.iter().map(|log| log.time())).await?;
-        let skews = times.into_iter().flatten().map(|time| self.now() - time);
+        let skews = self.store_times().await?.map(|time| self.now() - time);
         let skew = skews.max_by_key(|skew| skew.abs()).unwrap_or(0);
         if skew.abs() > NOTABLE_SKEW {
             tracing::warn!(

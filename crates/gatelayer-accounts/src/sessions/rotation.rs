@@ -154,6 +154,8 @@ impl Accounts {
         } else {
             session.spent_at.clone()
         };
+        // Else a time from a clock that was ahead would bring a second grace when it comes.
+        spent_at.iter_mut().filter(|spent| **spent > now + FAR_AHEAD).for_each(|spent| *spent = 0);
         let outdated = spent_at
             .iter()
             .take_while(|&&spent| now - spent >= millis(settings.refresh_grace))
