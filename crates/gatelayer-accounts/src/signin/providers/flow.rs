@@ -129,7 +129,10 @@ impl Routes {
                 // Google documents no such prompt.
                 Visit::SignInAgain if provider.kind == Kind::Google => &[("max_age", "0")],
                 Visit::SignInAgain => &[("max_age", "0"), ("prompt", "login")],
-                Visit::SignIn if endpoints.tells_auth_time => &[("max_age", ANY_AGE)],
+                // Discovery need not list `auth_time`, and may have been skipped.
+                Visit::SignIn if endpoints.tells_auth_time || provider.kind != Kind::Google => {
+                    &[("max_age", ANY_AGE)]
+                }
                 Visit::SignIn | Visit::Link(_) => &[],
             };
             for &(name, value) in demands {
