@@ -10,6 +10,7 @@ use tokio::time::timeout;
 
 use crate::assets::Turns;
 use crate::revocations::{Upkeep, Watcher};
+use crate::routes::endings::EndingLimit;
 use crate::sealing::Sealer;
 use crate::sessions::{LatelyLogged, Unconfirmed};
 use crate::setup::Site;
@@ -68,6 +69,7 @@ pub(crate) struct Shared {
     pub(crate) resolved_rights: RightsCache,
     pub(crate) unconfirmed: Unconfirmed,
     pub(crate) lately_logged: LatelyLogged,
+    pub(crate) ending_limit: EndingLimit,
     pub(crate) upkeep: Upkeep,
     pub(crate) asset_turns: Turns,
 }

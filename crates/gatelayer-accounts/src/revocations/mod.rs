@@ -7,6 +7,7 @@
 mod authority;
 mod guard;
 mod knowledge;
+mod lost;
 mod rulings;
 mod upkeep;
 mod watcher;

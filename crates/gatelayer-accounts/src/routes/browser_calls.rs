@@ -6,14 +6,14 @@ use gatelayer_core::{Refusal, Response};
 use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
+use super::endings::{end_other_sessions, end_session, revoke_share};
 use super::manual::{Needs, ends_in, gives};
 use super::refresh::{logout, refresh};
 use super::schemas::{
     self, list, new_share, posted_tokens, refreshed, session, share, share_request,
 };
 use super::table::{Call, Route, routes};
-use super::{Answer, no_content, ok};
-use crate::sessions::Ending;
+use super::{Answer, ok};
 use crate::tokens::{Live, only_valid};
 use crate::{AccountError, Accounts, Rights, Session};
 
@@ -27,15 +27,15 @@ pub(super) const ROUTES: &[Route<Accounts>] = routes! {
     GET "/sessions" => list_sessions, "The caller's sessions",
         gives(200, list(session())).or(&[403]);
     DELETE "/sessions" => end_other_sessions, "Ends the caller's other sessions",
-        ends_in(204);
+        ends_in(204).or(&[429]);
     DELETE "/sessions/{id}" => end_session, "Ends one of the caller's sessions",
-        ends_in(204).or(&[404]);
+        ends_in(204).or(&[404, 429]);
     GET "/shares" => list_shares, "The caller's shares",
         gives(200, list(share())).or(&[403]);
     POST "/shares" => create_share, "Shares some of the caller's rights",
         gives(201, new_share()).takes(share_request()).needs(Needs::CredentialAnd("the right to share these rights"));
     DELETE "/shares/{id}" => revoke_share, "Revokes one of the caller's shares",
-        ends_in(204).or(&[404]);
+        ends_in(204).or(&[404, 429]);
 };
 
 #[derive(Deserialize)]
@@ -53,9 +53,9 @@ struct ListedSession {
 }
 
 /// A caller who is no guest.
-struct Member {
-    account_id: String,
-    session_id: String,
+pub(super) struct Member {
+    pub(super) account_id: String,
+    pub(super) session_id: String,
 }
 
 pub(crate) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
@@ -67,7 +67,7 @@ pub(crate) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, 
     only_valid(accounts.0.access_tokens.find_in(call.request)?, ask).await
 }
 
-async fn member(accounts: &Accounts, call: Call<'_>) -> Result<Member, Refusal> {
+pub(super) async fn member(accounts: &Accounts, call: Call<'_>) -> Result<Member, Refusal> {
     let Live { caller, session_id, .. } = caller(accounts, call).await?;
     let (account, session_id) = caller.account.zip(session_id).ok_or_else(account_required)?;
     Ok(Member { account_id: account.id, session_id })
@@ -88,17 +88,6 @@ async fn list_sessions(accounts: &Accounts, call: Call<'_>) -> Answer {
     Ok(ok(&sessions))
 }
 
-async fn end_other_sessions(accounts: &Accounts, call: Call<'_>) -> Answer {
-    let Member { account_id, session_id } = member(accounts, call).await?;
-    accounts.end(Ending::OfAccount { account_id, except: Some(session_id) }).await?;
-    Ok(no_content())
-}
-
-async fn end_session(accounts: &Accounts, call: Call<'_>) -> Answer {
-    accounts.end_session(&member(accounts, call).await?.account_id, call.parameter).await?;
-    Ok(no_content())
-}
-
 async fn list_shares(accounts: &Accounts, call: Call<'_>) -> Answer {
     Ok(ok(&accounts.shares(&member(accounts, call).await?.account_id).await?))
 }
@@ -114,9 +103,4 @@ async fn create_share(accounts: &Accounts, call: Call<'_>) -> Answer {
         return Err(AccountError::InvalidToken("session_ended").into());
     }
     Ok(Response::json(StatusCode::CREATED, &share))
-}
-
-async fn revoke_share(accounts: &Accounts, call: Call<'_>) -> Answer {
-    accounts.revoke_share(&member(accounts, call).await?.account_id, call.parameter).await?;
-    Ok(no_content())
 }

@@ -3,6 +3,7 @@
 mod browser;
 pub(crate) mod browser_calls;
 pub(crate) mod cookies;
+pub(crate) mod endings;
 mod health;
 mod held_shares;
 mod login;

@@ -1,6 +1,7 @@
 //! Counts what each client does in a minute, in this process's memory, so that a flood of
 //! requests becomes no flood of writes.
 
+use std::hash::Hash;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -25,11 +26,11 @@ impl Client {
     }
 }
 
-pub(crate) struct RateLimit {
+pub(crate) struct RateLimit<K = Client> {
     per_minute: u32,
     /// What is counted, in the plural.
     what: &'static str,
-    windows: Cache<Client, Arc<Mutex<Window>>>,
+    windows: Cache<K, Arc<Mutex<Window>>>,
 }
 
 #[derive(Default)]
@@ -45,13 +46,13 @@ impl Window {
     }
 }
 
-impl RateLimit {
+impl<K: Clone + Eq + Hash> RateLimit<K> {
     pub(crate) fn new(per_minute: u32, what: &'static str) -> Self {
         Self { per_minute, what, windows: Cache::new(MAX_CLIENTS) }
     }
 
     /// Counts one, unless the client is at the limit.
-    pub(crate) fn count(&self, client: Client, now: Millis) -> Result<(), Refusal> {
+    pub(crate) fn count(&self, client: K, now: Millis) -> Result<(), Refusal> {
         let window =
             self.windows.get_or_insert_with(&client, || Ok::<_, Refusal>(Arc::default()))?;
         let mut window = lock(&window);
@@ -64,7 +65,7 @@ impl RateLimit {
     }
 
     /// Refuses a client who is at the limit, and counts nothing.
-    pub(crate) fn check(&self, client: Client, now: Millis) -> Result<(), Refusal> {
+    pub(crate) fn check(&self, client: K, now: Millis) -> Result<(), Refusal> {
         self.windows.get(&client).map_or(Ok(()), |window| self.admit(&lock(&window), now))
     }
 

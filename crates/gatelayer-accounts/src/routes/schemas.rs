@@ -195,6 +195,8 @@ pub(crate) fn news() -> Value {
         ("starts_over", flag()),
         ("has_more", flag()),
         ("complete_since", integer()),
+        ("went_back_at?", integer()),
+        ("kept_for", integer()),
         ("revocations", list(entry)),
         ("keys", object([("keys", list(key))])),
     ])
@@ -209,5 +211,7 @@ pub(crate) fn ruling() -> Value {
         ("caller", or_null(caller())),
         ("reason", text()),
         ("depends_on", or_null(list(list(text())))),
+        ("lacks_share", flag()),
+        ("lacks_factor", flag()),
     ])
 }

@@ -29,9 +29,11 @@ impl Accounts {
     pub async fn remove_second_factor(&self, account_id: &str) -> Result<(), AccountError> {
         let removed = could_exist(account_id)
             && self.0.directory.remove_factor(account_id, self.now()).await?;
-        removed
-            .then(|| audit!("second_factor_removed", account = account_id))
-            .ok_or(AccountError::NotFound)
+        if !removed {
+            return Err(self.not_found(account_id).await);
+        }
+        audit!("second_factor_removed", account = account_id);
+        Ok(())
     }
 
     pub(crate) async fn confirmed_factor(&self, account_id: &str) -> Stored<Option<FactorRecord>> {

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gatelayer_support::tasks::detached;
+use gatelayer_support::tasks::{STORE_TIMEOUT, detached, within};
 use quick_cache::sync::Cache;
 use serde::Deserialize;
 
 use crate::audit::{audit, audited_as, client};
-use crate::error::MAX_NAME_BYTES;
 use crate::ids::could_exist;
 use crate::store::{Millis, Revocation, SessionStore, Stored, Subject};
 use crate::{AccountError, Accounts};
@@ -31,8 +30,6 @@ pub(crate) enum IfMissing {
     LogNothing,
     /// For an id that is known to be the account's.
     LogItsEnd,
-    /// For one that may be another account's.
-    DoubtTheAccount,
 }
 
 /// When the ends of sessions were last logged, so that an old token cannot be used to fill the log.
@@ -46,17 +43,14 @@ impl Default for LatelyLogged {
 
 /// Which sessions end.
 pub(crate) enum Ending {
-    These(Vec<(SessionName, IfMissing)>),
+    One(SessionName, IfMissing),
     OfAccount { account_id: String, except: Option<String> },
     Everyone,
 }
 
 impl Ending {
     pub(super) fn one(account_id: &str, id: &str, if_missing: IfMissing) -> Self {
-        Self::These(vec![(
-            SessionName { account_id: account_id.into(), id: id.into() },
-            if_missing,
-        )])
+        Self::One(SessionName { account_id: account_id.into(), id: id.into() }, if_missing)
     }
 
     /// Every session that is ended, is ended here. False if a named one was not there.
@@ -69,26 +63,15 @@ impl Ending {
     ) -> Stored<bool> {
         let store = store.clone();
         detached(audited_as(client(), async move {
-            let mut found_all = true;
             match self {
-                Self::These(sessions) => {
-                    for (SessionName { account_id, id }, if_missing) in sessions {
-                        let was_there = store.delete_session(&account_id, &id, now).await?;
-                        let end_of = |subject, name| Revocation::end_of(subject, name, now);
-                        match if_missing {
-                            _ if was_there => {
-                                audit!("sign_out", account = account_id, session = id)
-                            }
-                            IfMissing::LogNothing => {}
-                            IfMissing::LogItsEnd => {
-                                store.append(&end_of(Subject::Session, &id)).await?
-                            }
-                            IfMissing::DoubtTheAccount => {
-                                store.append(&end_of(Subject::Tokens, &account_id)).await?
-                            }
+                Self::One(SessionName { account_id, id }, if_missing) => {
+                    if !store.delete_session(&account_id, &id, now).await? {
+                        if if_missing == IfMissing::LogItsEnd {
+                            store.append(&Revocation::end_of(Subject::Session, &id, now)).await?;
                         }
-                        found_all &= was_there;
+                        return Ok(false);
                     }
+                    audit!("sign_out", account = account_id, session = id);
                 }
                 Self::OfAccount { account_id, except } => {
                     store.delete_sessions_of(&account_id, except.as_deref(), now).await?;
@@ -99,7 +82,7 @@ impl Ending {
                     audit!("sign_out_everyone");
                 }
             }
-            Ok(found_all)
+            Ok(true)
         }))
         .await
     }
@@ -115,12 +98,18 @@ impl Accounts {
         account_id: &str,
         session_id: &str,
     ) -> Result<(), AccountError> {
-        let ending = Ending::one(account_id, session_id, IfMissing::DoubtTheAccount);
-        let ended = could_exist(account_id)
-            && account_id.len() <= MAX_NAME_BYTES
-            && could_exist(session_id)
-            && ending.carry_out(&self.0.sessions, self.now()).await?;
-        ended.then_some(()).ok_or(AccountError::NotFound)
+        if !self.end_stored_session(account_id, session_id).await? {
+            return Err(self.not_found(account_id).await);
+        }
+        Ok(())
+    }
+
+    /// False if the store does not have it.
+    pub(crate) async fn end_stored_session(&self, account_id: &str, id: &str) -> Stored<bool> {
+        let ending = Ending::one(account_id, id, IfMissing::LogNothing);
+        Ok(could_exist(account_id)
+            && could_exist(id)
+            && ending.carry_out(&self.0.sessions, self.now()).await?)
     }
 
     /// Signs an account out everywhere.
@@ -128,7 +117,7 @@ impl Accounts {
     /// # Errors
     /// [`AccountError::NotFound`].
     pub async fn end_sessions(&self, account_id: &str) -> Result<(), AccountError> {
-        let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
+        let account = self.account_to_restrict(account_id).await?;
         Ok(self.end(Ending::OfAccount { account_id: account.id, except: None }).await?)
     }
 
@@ -155,17 +144,26 @@ impl Accounts {
         if named.is_empty() {
             return Ok(());
         }
-        let (lately, mut logged) = (&self.0.lately_logged.0, Vec::new());
-        let planned = named.into_iter().map(|session| {
-            if lately.get(&session.id).is_some_and(|at| at.elapsed() < LOGGED_AGAIN_AFTER) {
-                return (session, IfMissing::LogNothing);
+        let accounts = self.clone();
+        detached(audited_as(client(), async move {
+            for session in named {
+                accounts.end_shown_session(session).await?;
             }
-            logged.push(session.id.clone());
-            (session, IfMissing::LogItsEnd)
-        });
-        let ending = Ending::These(planned.collect());
-        self.end(ending).await?;
-        logged.into_iter().for_each(|id| lately.insert(id, Instant::now()));
+            Ok(())
+        }))
+        .await
+    }
+
+    async fn end_shown_session(&self, session: SessionName) -> Stored<()> {
+        let lately = &self.0.lately_logged.0;
+        lately.remove_if(&session.id, |at| at.elapsed() >= LOGGED_AGAIN_AFTER);
+        // Of parallel logouts one logs. The others wait for it, and take over if it fails.
+        let turn = async { Stored::Ok(lately.get_value_or_guard_async(&session.id).await.err()) };
+        let Some(turn) = within(STORE_TIMEOUT, turn).await? else {
+            return self.end(Ending::One(session, IfMissing::LogNothing)).await;
+        };
+        self.end(Ending::One(session, IfMissing::LogItsEnd)).await?;
+        _ = turn.insert(Instant::now());
         Ok(())
     }
 

@@ -243,6 +243,7 @@ impl AccountsBuilder {
             expired_tokens,
             unconfirmed: Default::default(),
             lately_logged: Default::default(),
+            ending_limit: Default::default(),
             upkeep: Default::default(),
             asset_turns: Default::default(),
             resolved_rights: rights_cache(),

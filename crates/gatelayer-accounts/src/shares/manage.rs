@@ -6,7 +6,7 @@ use super::active::{MAX_LOOKUPS, id_of};
 use crate::audit::audit;
 use crate::ids::{could_exist, new_secret};
 use crate::rights::CREATE_SHARE;
-use crate::store::{Revocation, ShareQuota, ShareRecord, Stored, Subject, from_json, to_json};
+use crate::store::{ShareQuota, ShareRecord, Stored, from_json, to_json};
 use crate::time::{millis, seconds};
 use crate::{AccountError, Accounts, NewShare, Rights, Share};
 
@@ -88,16 +88,21 @@ impl Accounts {
     /// # Errors
     /// [`AccountError::NotFound`], also if it is another account's.
     pub async fn revoke_share(&self, creator_id: &str, share_id: &str) -> Result<(), AccountError> {
-        self.record(creator_id)
-            .await?
-            .filter(|_| could_exist(share_id))
-            .ok_or(AccountError::NotFound)?;
-        if !self.0.directory.delete_shares(creator_id, Some(share_id), self.now()).await? {
-            self.doubt_shares_of(creator_id).await?;
-            return Err(AccountError::NotFound);
+        if !self.revoke_stored_share(creator_id, share_id).await? {
+            return Err(self.not_found(creator_id).await);
         }
-        audit!("share_revoked", account = creator_id, share = share_id);
         Ok(())
+    }
+
+    /// False if the store does not have it.
+    pub(crate) async fn revoke_stored_share(&self, creator_id: &str, id: &str) -> Stored<bool> {
+        let was_there = could_exist(creator_id)
+            && could_exist(id)
+            && self.0.directory.delete_shares(creator_id, Some(id), self.now()).await?;
+        if was_there {
+            audit!("share_revoked", account = creator_id, share = id);
+        }
+        Ok(was_there)
     }
 
     /// Revokes every share that an account made. Signing it out leaves them, so do both after a theft.
@@ -105,14 +110,9 @@ impl Accounts {
     /// # Errors
     /// [`AccountError::NotFound`].
     pub async fn revoke_shares(&self, creator_id: &str) -> Result<(), AccountError> {
-        self.record(creator_id).await?.ok_or(AccountError::NotFound)?;
+        self.account_to_restrict(creator_id).await?;
         self.0.directory.delete_shares(creator_id, None, self.now()).await?;
         audit!("shares_revoked", account = creator_id);
-        Ok(self.doubt_shares_of(creator_id).await?)
-    }
-
-    /// For shares that the store has lost in a fail-over, and that watched guards still take.
-    async fn doubt_shares_of(&self, creator_id: &str) -> Stored<()> {
-        self.0.directory.append(&Revocation::end_of(Subject::Tokens, creator_id, self.now())).await
+        Ok(self.doubt_tokens_of(creator_id).await?)
     }
 }

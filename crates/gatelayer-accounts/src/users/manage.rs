@@ -73,7 +73,7 @@ impl Accounts {
             return Err(AccountError::NotFound);
         }
         let account = self.0.directory.update_account(id, &change.update, self.now()).await?;
-        let account = account.ok_or(AccountError::NotFound)?;
+        let Some(account) = account else { return Err(self.not_found(id).await) };
         let AccountUpdate { role, admin, disabled, name } = &change.update;
         audit!(
             "account_changed",

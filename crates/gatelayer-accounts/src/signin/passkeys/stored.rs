@@ -79,7 +79,9 @@ impl Accounts {
     /// [`AccountError::NotFound`], also if it is another account's.
     pub async fn remove_passkey(&self, account_id: &str, id: &str) -> Result<(), AccountError> {
         let found = if could_exist(id) { self.0.directory.passkey(id).await? } else { None };
-        found.filter(|passkey| passkey.account_id == account_id).ok_or(AccountError::NotFound)?;
+        if found.is_none_or(|passkey| passkey.account_id != account_id) {
+            return Err(self.not_found(account_id).await);
+        }
         // A session that does not say which passkey it used may have used this one.
         for SessionRecord { id, mut sign_in, .. } in self.0.sessions.sessions_of(account_id).await?
         {

@@ -75,7 +75,7 @@ impl Accounts {
         account_id: &str,
         hash: &PasswordHash,
     ) -> Result<(), AccountError> {
-        let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
+        let account = self.account_to_restrict(account_id).await?;
         self.replace_password(account.id, hash, Cause::Application).await.map(drop)
     }
 
