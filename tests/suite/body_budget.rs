@@ -66,7 +66,7 @@ impl Stalled {
         stream::iter(0..count).then(|_| Self::start(call())).collect().await
     }
 
-    async fn is_dropped(self) {
+    async fn assert_dropped(self) {
         self.reply.await.unwrap().refused(503, "body_over_budget");
     }
 
@@ -91,7 +91,7 @@ fn the_client_with_the_most_loses_its_oldest_uploads() {
         from("192.0.2.2", "/a").body(large()).await.is(200);
         from("192.0.2.3", "/a").body(large()).await.is(200);
         for upload in flood.drain(..4) {
-            upload.is_dropped().await;
+            upload.assert_dropped().await;
         }
         honest.goes_through().await;
         for upload in flood {
@@ -105,7 +105,7 @@ fn a_handler_never_gets_the_rest_of_a_body_that_was_dropped() {
     with_small_total("a_handler_never_gets_the_rest_of_a_body_that_was_dropped", async |host| {
         let app = host.serve(telling().or(allow())).uncompared();
         let mut uploads = Stalled::many(9, || app.post("/")).await;
-        uploads.remove(0).is_dropped().await;
+        uploads.remove(0).assert_dropped().await;
         for upload in uploads {
             upload.goes_through().await;
         }

@@ -102,20 +102,10 @@ impl SqlStore {
     }
 
     async fn sweep(&self, table: &'static str, key: &'static str, now: Millis) -> Stored<u64> {
-        self.sweep_by("expires_at", table, key, now).await
-    }
-
-    async fn sweep_by(
-        &self,
-        time: &'static str,
-        table: &'static str,
-        key: &'static str,
-        now: Millis,
-    ) -> Stored<u64> {
         // The outer test spares a row that was renewed after the inner one saw it.
         let sql = format!(
-            "DELETE FROM {table} WHERE {time} <= $1 AND ({key}) IN
-             (SELECT {key} FROM {table} WHERE {time} <= $1 LIMIT {SWEEP_BATCH}) RETURNING 1"
+            "DELETE FROM {table} WHERE expires_at <= $1 AND ({key}) IN
+             (SELECT {key} FROM {table} WHERE expires_at <= $1 LIMIT {SWEEP_BATCH}) RETURNING 1"
         );
         let mut removed = 0;
         loop {
