@@ -220,7 +220,7 @@ fn account_routes_do_what_their_operations_say() {
             ("GET /api/service/users/{id}/shares", &id, key, json!(null), 200),
             ("DELETE /api/service/users/{id}/shares", &id, key, json!(null), 204),
             ("DELETE /api/service/users/{id}/keys", &id, key, json!(null), 204),
-            ("DELETE /api/service/users/{id}/second-factor", &id, key, json!(null), 204),
+            ("DELETE /api/service/users/{id}/second-factor", &id, key, json!(null), 404),
             ("DELETE /api/service/users/{id}", &id, key, json!(null), 204),
             ("GET /health/live", "", "", json!(null), 200),
             ("GET /health/ready", "", "", json!(null), 200),

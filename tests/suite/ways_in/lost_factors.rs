@@ -144,7 +144,10 @@ async fn a_factor_that_was_never_confirmed_is_not_there_to_remove(host: &Host, b
     let id = ann.show_badge("ann").await.is(200).string("/user/id");
     ann.call("POST", "/totp").await.is(200);
     service(&site.world.app, "DELETE", &format!("/users/{id}/second-factor")).await.is(404);
-    ann.call("DELETE", "/totp").await.is(404);
+    // Its owner can call the set-up off.
+    for status in [204, 404] {
+        ann.call("DELETE", "/totp").await.is(status);
+    }
     assert!(!logs.lines_with(&id).iter().any(|line| line.contains("second_factor_removed")));
 }
 

@@ -150,6 +150,9 @@ async fn revoke_shares_of_user(accounts: &Accounts, call: Call<'_>) -> Answer {
 }
 
 async fn remove_second_factor(accounts: &Accounts, call: Call<'_>) -> Answer {
+    if !accounts.has_second_factor(call.parameter).await? {
+        return Err(accounts.not_found(call.parameter).await.into());
+    }
     done(accounts.remove_second_factor(call.parameter).await)
 }
 

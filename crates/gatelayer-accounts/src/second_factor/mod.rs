@@ -22,15 +22,19 @@ impl Accounts {
     }
 
     /// Turns an account's second factor off, and voids its recovery codes. It asks for no proof.
-    /// Sessions that used it go on, and no longer count as having used a second factor.
+    /// Sessions that used it go on, and no longer count as having used a second factor. A set-up that
+    /// was begun and never confirmed is dropped.
     ///
     /// # Errors
-    /// [`AccountError::NotFound`] if it has none that is on.
+    /// [`AccountError::NotFound`] if it has neither.
     pub async fn remove_second_factor(&self, account_id: &str) -> Result<(), AccountError> {
-        let removed = could_exist(account_id)
-            && self.0.directory.remove_factor(account_id, self.now()).await?;
-        if !removed {
+        let directory = &self.0.directory;
+        if !could_exist(account_id) || directory.factor(account_id).await?.is_none() {
             return Err(self.not_found(account_id).await);
+        }
+        if !directory.remove_factor(account_id, self.now()).await? {
+            // The store may have lost that it was confirmed.
+            return Ok(self.doubt_tokens_of(account_id).await?);
         }
         audit!("second_factor_removed", account = account_id);
         Ok(())

@@ -123,7 +123,7 @@ pub trait FactorStore {
     async fn spend_recovery_code(&self, account_id: &str, digest: &str) -> Stored<bool>;
     /// False if no factor is confirmed.
     async fn replace_recovery_codes(&self, account_id: &str, digests: &[String]) -> Stored<bool>;
-    /// With its recovery codes. False if none was confirmed. It logs the account's tokens.
+    /// With its recovery codes. Only if it was confirmed is this true, and are the account's tokens logged.
     async fn remove_factor(&self, account_id: &str, now: Millis) -> Stored<bool>;
 }
 

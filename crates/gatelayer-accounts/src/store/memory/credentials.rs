@@ -143,9 +143,8 @@ impl FactorStore for MemoryStore {
 
     async fn remove_factor(&self, account_id: &str, now: Millis) -> Stored<bool> {
         let Tables { factors, log, .. } = &mut *lock(&self.0);
-        let is_on = factors.get(account_id).is_some_and(|factor| factor.confirmed_at.is_some());
+        let is_on = factors.remove(account_id).is_some_and(|factor| factor.confirmed_at.is_some());
         if is_on {
-            factors.remove(account_id);
             log.add(Revocation::end_of(Subject::Tokens, account_id, now));
         }
         Ok(is_on)

@@ -89,11 +89,14 @@ impl FactorStore for SqlStore {
         let if_on = "account_id, '', $2 FROM gatelayer_second_factors
                      WHERE account_id = $1 AND kind = 'totp' AND confirmed_at IS NOT NULL";
         let codes = "DELETE FROM gatelayer_recovery_codes WHERE account_id = $1";
+        let waiting = "DELETE FROM gatelayer_second_factors
+                       WHERE account_id = $1 AND kind = 'totp' AND confirmed_at IS NULL";
         let factor = "DELETE FROM gatelayer_second_factors
                       WHERE account_id = $1 AND kind = 'totp' AND confirmed_at IS NOT NULL RETURNING 1";
         let statements = vec![
             self.logging(Subject::Tokens, if_on, params![account_id, now]),
             Statement::new(codes, params![account_id]),
+            Statement::new(waiting, params![account_id]),
             Statement::new(factor, params![account_id]),
             self.publish(),
         ];
