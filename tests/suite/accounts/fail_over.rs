@@ -147,7 +147,7 @@ fn an_account_that_a_promoted_standby_never_had_can_be_shut_out() {
         standby.catch_up_with(&primary);
         standby.cut_off();
         let mut lost = Vec::new();
-        for n in 0..8 {
+        for n in 0..10 {
             lost.push(register(&world.app, &format!("lost{n}")).await);
         }
         standby.take_over_from(&primary);
@@ -164,6 +164,8 @@ fn an_account_that_a_promoted_standby_never_had_can_be_shut_out() {
             accounts.remove_second_factor(id(5)).await,
             accounts.remove_passkey(id(6), "passkey").await,
             accounts.set_password(id(7), &hash).await,
+            accounts.revoke_user_keys(id(8)).await,
+            accounts.remove_login(id(9), "login").await,
         ] {
             assert!(matches!(result, Err(AccountError::NotFound)), "{result:?}");
         }

@@ -185,3 +185,28 @@ fn what_a_release_stored_keeps_its_factor_until_that_is_removed() {
         assert!(is_strong(&later).await && !is_strong(&by_code).await);
     });
 }
+
+#[test]
+fn removing_what_is_not_there_is_limited_and_removing_what_is_there_is_not() {
+    on_both(async |host| {
+        let site = Site::new(host, &Backend::Memory).await;
+        let ann = site.visitor();
+        ann.show_badge("ann").await.is(200);
+        let calls = [
+            ("DELETE", "/totp", 404),
+            ("DELETE", "/passkeys/none", 404),
+            ("POST", "/sessions/remove/none", 404),
+            ("POST", "/account/end-other-sessions", 204),
+        ];
+        for round in 0..16 {
+            for (method, route, status) in calls {
+                ann.call(method, route).await.is(if round < 15 { status } else { 429 });
+            }
+        }
+        ann.add_passkey().await;
+        let passkey = ann.call("GET", "/passkeys").await.string("/0/id");
+        ann.call("DELETE", &format!("/passkeys/{passkey}")).await.is(204);
+        ann.turn_totp_on().await;
+        ann.call("DELETE", "/totp").await.is(204);
+    });
+}

@@ -2,19 +2,18 @@
 
 use std::time::Duration;
 
-use gatelayer_core::{Refusal, Response};
-use http::{Method, StatusCode};
+use gatelayer_core::Response;
+use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
-use super::endings::{end_other_sessions, end_session, revoke_share};
+use super::caller::{Member, caller, member};
 use super::manual::{Needs, ends_in, gives};
 use super::refresh::{logout, refresh};
 use super::schemas::{
     self, list, new_share, posted_tokens, refreshed, session, share, share_request,
 };
 use super::table::{Call, Route, routes};
-use super::{Answer, ok};
-use crate::tokens::{Live, only_valid};
+use super::{Answer, endings, no_content, ok};
 use crate::{AccountError, Accounts, Rights, Session};
 
 pub(super) const ROUTES: &[Route<Accounts>] = routes! {
@@ -52,31 +51,6 @@ struct ListedSession {
     session: Session,
 }
 
-/// A caller who is no guest.
-pub(super) struct Member {
-    pub(super) account_id: String,
-    pub(super) session_id: String,
-}
-
-pub(crate) async fn caller(accounts: &Accounts, call: Call<'_>) -> Result<Live, Refusal> {
-    // First, or a slow body would carry a session past whatever ended it.
-    if call.request.method() == Method::POST {
-        call.request.body(call.limit).await?;
-    }
-    let ask = |token: String| async move { Ok(accounts.live_caller(&token).await?) };
-    only_valid(accounts.0.access_tokens.find_in(call.request)?, ask).await
-}
-
-pub(super) async fn member(accounts: &Accounts, call: Call<'_>) -> Result<Member, Refusal> {
-    let Live { caller, session_id, .. } = caller(accounts, call).await?;
-    let (account, session_id) = caller.account.zip(session_id).ok_or_else(account_required)?;
-    Ok(Member { account_id: account.id, session_id })
-}
-
-pub(crate) fn account_required() -> Refusal {
-    Refusal::forbidden("account_required").with_detail("this needs an account")
-}
-
 async fn me(accounts: &Accounts, call: Call<'_>) -> Answer {
     Ok(ok(&caller(accounts, call).await?.caller))
 }
@@ -86,6 +60,18 @@ async fn list_sessions(accounts: &Accounts, call: Call<'_>) -> Answer {
     let listed = |session: Session| ListedSession { current: session.id == session_id, session };
     let sessions: Vec<_> = accounts.sessions(&account_id).await?.into_iter().map(listed).collect();
     Ok(ok(&sessions))
+}
+
+async fn end_other_sessions(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let Member { account_id, session_id } = member(accounts, call).await?;
+    endings::end_other_sessions(accounts, account_id, session_id).await?;
+    Ok(no_content())
+}
+
+async fn end_session(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let Member { account_id, .. } = member(accounts, call).await?;
+    endings::end_session(accounts, &account_id, call.parameter).await?;
+    Ok(no_content())
 }
 
 async fn list_shares(accounts: &Accounts, call: Call<'_>) -> Answer {
@@ -103,4 +89,10 @@ async fn create_share(accounts: &Accounts, call: Call<'_>) -> Answer {
         return Err(AccountError::InvalidToken("session_ended").into());
     }
     Ok(Response::json(StatusCode::CREATED, &share))
+}
+
+async fn revoke_share(accounts: &Accounts, call: Call<'_>) -> Answer {
+    let Member { account_id, .. } = member(accounts, call).await?;
+    endings::revoke_share(accounts, &account_id, call.parameter).await?;
+    Ok(no_content())
 }

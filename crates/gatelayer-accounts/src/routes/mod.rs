@@ -1,7 +1,8 @@
 //! The routes, as guards that answer.
 
 mod browser;
-pub(crate) mod browser_calls;
+mod browser_calls;
+pub(crate) mod caller;
 pub(crate) mod cookies;
 pub(crate) mod endings;
 mod health;

@@ -4,7 +4,7 @@ use gatelayer_core::internal::{discard_body, not_found};
 use gatelayer_core::{Refusal, RefusalKind, Request, Response};
 use http::{HeaderName, HeaderValue, Method, StatusCode};
 
-use super::browser_calls::caller;
+use super::caller::caller;
 use super::cookies::{ACCESS_COOKIE, Jar, REFRESH_COOKIE};
 use super::manual::{Manual, Needs, ends_in};
 use super::navigation::{repeat_at, see_other, with_parameter};

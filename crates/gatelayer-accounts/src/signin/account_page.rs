@@ -6,10 +6,9 @@ use http::StatusCode;
 use super::{AccountOverview, MailPurpose, Member, Routes};
 use crate::Login;
 use crate::html::page;
-use crate::routes::Answer;
 use crate::routes::manual::ends_in;
 use crate::routes::table::{Call, Route, routes};
-use crate::sessions::Ending;
+use crate::routes::{Answer, endings};
 use crate::time::seconds;
 
 pub(super) const ROUTES: &[Route<Routes>] = routes! {
@@ -70,15 +69,13 @@ fn label<'a>(routes: &'a Routes, login: &'a Login) -> &'a str {
 }
 
 async fn end_session(routes: &Routes, call: Call<'_>) -> Answer {
-    routes.accounts.end_session(&routes.member(call).await?.account.id, call.parameter).await?;
+    let Member { account, .. } = routes.member(call).await?;
+    endings::end_session(&routes.accounts, &account.id, call.parameter).await?;
     routes.done(call).await
 }
 
 async fn end_other_sessions(routes: &Routes, call: Call<'_>) -> Answer {
     let Member { account, session } = routes.member(call).await?;
-    routes
-        .accounts
-        .end(Ending::OfAccount { account_id: account.id, except: Some(session.id) })
-        .await?;
+    endings::end_other_sessions(&routes.accounts, account.id, session.id).await?;
     routes.done(call).await
 }

@@ -4,7 +4,7 @@ use gatelayer_core::{Refusal, Request, Response};
 use http::Method;
 
 use super::{Routes, Sender};
-use crate::routes::browser_calls::{account_required, caller};
+use crate::routes::caller::{account_required, caller};
 use crate::routes::navigation::{RENEWAL_DUE, is_navigation, repeat_at, see_other, with_parameter};
 use crate::routes::table::Call;
 use crate::routes::{Answer, no_content};

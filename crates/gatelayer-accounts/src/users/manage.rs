@@ -114,7 +114,7 @@ impl Accounts {
     /// # Errors
     /// [`AccountError::NotFound`].
     pub async fn revoke_user_keys(&self, owner_id: &str) -> Result<(), AccountError> {
-        self.record(owner_id).await?.ok_or(AccountError::NotFound)?;
+        self.account_to_restrict(owner_id).await?;
         self.0.directory.delete_keys(owner_id, None).await?;
         audit!("keys_revoked", account = owner_id);
         Ok(())

@@ -31,7 +31,7 @@ impl Accounts {
     /// [`AccountError::NotFound`], or [`AccountError::Conflict`] for the last login, an identifier of
     /// the application's, or a password user's.
     pub async fn remove_login(&self, account_id: &str, login_id: &str) -> Result<(), AccountError> {
-        let account = self.account(account_id).await?.ok_or(AccountError::NotFound)?;
+        let account = self.account_to_restrict(account_id).await?;
         self.remove_login_keeping(&account, login_id, |_| true).await
     }
 

@@ -14,7 +14,7 @@ use crate::error::{MAX_NAME_BYTES, check_text};
 use crate::routes::manual::{Needs, ends_in, gives};
 use crate::routes::schemas::{any_object, list, passkey};
 use crate::routes::table::{Call, Route, routes};
-use crate::routes::{Answer, ok};
+use crate::routes::{Answer, endings, ok};
 use crate::signin::{Member, Routes, Sender};
 use crate::store::{PasskeyRecord, Stored};
 use crate::time::millis;
@@ -99,6 +99,9 @@ async fn list_own(routes: &Routes, call: Call<'_>) -> Answer {
 
 async fn remove(routes: &Routes, call: Call<'_>) -> Answer {
     let Member { account, .. } = routes.recent_member(call).await?;
+    if routes.accounts.passkeys(&account.id).await?.iter().all(|it| it.id != call.parameter) {
+        endings::count(&routes.accounts, &account.id)?;
+    }
     routes.accounts.remove_passkey(&account.id, call.parameter).await?;
     routes.done(call).await
 }

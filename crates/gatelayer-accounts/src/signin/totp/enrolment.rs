@@ -11,7 +11,7 @@ use crate::routes::cookies::Jar;
 use crate::routes::manual::{Needs, ends_in, gives};
 use crate::routes::schemas::{list, object, text};
 use crate::routes::table::{Call, Route, routes};
-use crate::routes::{Answer, ok};
+use crate::routes::{Answer, endings, ok};
 use crate::sessions::Factor;
 use crate::signin::{CodePage, Member, PostedCode, Routes, SecretsPage, Sender, TotpPage};
 use crate::{Accounts, Browser};
@@ -98,6 +98,9 @@ async fn show_codes(routes: &Routes, call: Call<'_>, codes: Vec<String>) -> Answ
 
 async fn remove(routes: &Routes, call: Call<'_>) -> Answer {
     let Member { account, .. } = routes.recent_member(call).await?;
+    if !routes.accounts.has_second_factor(&account.id).await? {
+        endings::count(&routes.accounts, &account.id)?;
+    }
     routes.accounts.remove_second_factor(&account.id).await?;
     routes.done(call).await
 }
