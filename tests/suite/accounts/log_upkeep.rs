@@ -79,7 +79,7 @@ fn a_process_that_is_behind_and_trims_the_log_revives_no_token() {
         // The token has expired by now, but not for this process.
         behind.wait(26 * 60);
         assert_stays_revoked(host, &store, &behind, &ann.access).await;
-        assert_eq!(entries_in(&behind).await, 0);
+        assert_eq!(entries_in(&behind).await, 1, "only the role's entry is left");
     });
 }
 

@@ -84,7 +84,7 @@ impl Accounts {
                 position: heads[log],
                 spared: time + 1..now + DAY,
                 // If this process is behind, the others' tokens look newer than its checkpoint.
-                complete_since: time.max(store_time) + OVERLAP,
+                complete_since: (*store_time).clamp(*time, time + DAY) + OVERLAP,
             },
             // For processes that never live so long. This goes by the entries' own times, so no
             // token of before now is vouched for.
