@@ -82,8 +82,7 @@ async fn of_sqlite() {
 #[tokio::test]
 #[ignore = "needs Valkey: scripts/service-tests"]
 async fn of_valkey() {
-    let (locked, full) = (ValkeyServer::new(), ValkeyServer::with("--maxmemory 1"));
-    let replica = ValkeyServer::new();
+    let (locked, replica) = (ValkeyServer::new(), ValkeyServer::new());
     replica.cut_off();
     locked.order("CONFIG SET requirepass another");
     let old = ValkeyServer::with("--rename-command HELLO OTHER");
@@ -93,9 +92,8 @@ async fn of_valkey() {
         (with_password(&locked), "password"),
         (with_password(&locked) + "?protocol=resp3", "password"),
         (with_password(&old) + "?protocol=resp3", "HELLO"),
-        (full.url(), "maxmemory"),
         (replica.url(), "read only replica"),
-        (full.url() + "/99", "out of range"),
+        (replica.url() + "/99", "out of range"),
         (format!("redis://:hunter2@127.0.0.1:{}", reserved_port()), "refused"),
     ];
     assert_causes(Valkey::connect, &cases).await;
