@@ -125,8 +125,24 @@ impl Accounts {
                 "work whose client has left, such as a logout, was still running after {WAIT_AT_CLOSE:?}"
             );
         }
-        let closed = timeout(STORE_TIMEOUT, self.0.directory.close()).await;
+        let closing = async {
+            self.0.directory.close().await;
+            if let Some(sessions) = self.sessions_kept_apart() {
+                sessions.close_sessions().await;
+            }
+        };
+        let closed = timeout(STORE_TIMEOUT, closing).await;
         Ok(closed.map_err(|_| StoreError::new("the store is still busy, and was not closed"))?)
+    }
+
+    fn sessions_kept_apart(&self) -> Option<&dyn SessionStore> {
+        (self.0.logs.len() > 1).then_some(&*self.0.sessions)
+    }
+
+    /// Fails if sessions are in a store of their own that takes no writes.
+    pub(crate) async fn check_session_writes(&self) -> Result<(), StoreError> {
+        let Some(sessions) = self.sessions_kept_apart() else { return Ok(()) };
+        sessions.check_session_writes().await
     }
 
     pub(crate) fn now(&self) -> Millis {

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::time::Duration;
 
+use gatelayer::stores::SqlStore;
 use tempfile::TempDir;
 
 use super::server::start;
@@ -163,4 +164,20 @@ fn an_application_finishes_a_left_logout_and_closes_sqlite() {
         assert_eq!(side_files(&folder), [""; 0]);
         assert_eq!(sql_number(&url, SESSIONS).await, 1);
     });
+}
+
+#[tokio::test]
+async fn a_second_file_for_sessions_is_probed_and_closed_too() {
+    let (main, apart) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let sessions = SqlStore::open(&sqlite_url(&apart)).await.unwrap();
+    let builder = in_database(&sqlite_url(&main)).await.sessions_in(sessions);
+    let accounts = builder.build().await.unwrap();
+    accounts.register("ann").await.unwrap();
+    accounts.health_routes().check_stores().await.unwrap();
+
+    let lock = Lock::take(&sqlite_url(&apart), "").await;
+    accounts.health_routes().check_stores().await.unwrap_err();
+    lock.release().await;
+    accounts.close().await.unwrap();
+    assert_eq!([side_files(&main), side_files(&apart)].concat(), [""; 0]);
 }

@@ -63,7 +63,7 @@ impl Accounts {
         let (directory, sessions) = (&self.0.directory, &self.0.sessions);
         let record = directory.document(DocumentKey { kind: "meta", name: "health" });
         let session = sessions.session("health");
-        try_join4(record, session, directory.check_writes(), sessions.check_session_writes())
+        try_join4(record, session, directory.check_writes(), self.check_session_writes())
             .await
             .map(drop)
     }

@@ -97,7 +97,7 @@ impl Accounts {
             self.mint_access(Some((account, &session)), shares, room.less(&refresh_token)).await?;
         if !replaced.is_empty() {
             // A store that is full would end those, and refuse this one.
-            self.0.sessions.check_session_writes().await?;
+            self.check_session_writes().await?;
             self.end_sessions_of(replaced).await?;
         }
         self.store_unless_overtaken(&session, way.password_stamp()).await?;

@@ -61,6 +61,9 @@ pub trait SessionStore: RevocationLog {
         Ok(())
     }
 
+    /// Closes a store that keeps only sessions.
+    async fn close_sessions(&self) {}
+
     /// Ends those that were refreshed longest ago, so that the account has at most `most`.
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()>;
     async fn session(&self, id: &str) -> Stored<Option<SessionRecord>>;

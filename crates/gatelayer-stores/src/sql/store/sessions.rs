@@ -2,7 +2,7 @@ use std::num::NonZeroU32;
 
 use async_trait::async_trait;
 use gatelayer_accounts::store::{
-    Millis, Revocation, SessionRecord, SessionStore, SignInRecord, Stored, Subject,
+    Directory, Millis, Revocation, SessionRecord, SessionStore, SignInRecord, Stored, Subject,
 };
 use gatelayer_core::StoreError;
 use serde_json::to_string;
@@ -76,6 +76,14 @@ macro_rules! update_where {
 
 #[async_trait]
 impl SessionStore for SqlStore {
+    async fn check_session_writes(&self) -> Stored<()> {
+        self.check_writes().await
+    }
+
+    async fn close_sessions(&self) {
+        self.close().await;
+    }
+
     async fn insert_session(&self, session: &SessionRecord, most: NonZeroU32) -> Stored<()> {
         let insert = with_columns!(
             "INSERT INTO gatelayer_sessions (",
