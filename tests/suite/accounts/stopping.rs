@@ -139,6 +139,34 @@ async fn a_backup_that_is_copied_over_the_file_after_a_stop_is_restored() {
     }
 }
 
+#[tokio::test]
+#[ignore = "needs sqlite3: scripts/service-tests"]
+async fn the_steps_in_the_docs_restore_a_backup_after_a_crash() {
+    let folder = tempfile::tempdir().unwrap();
+    let run_block_with = |text: &str| {
+        let mut parts = include_str!("../../../docs/server.md").split("```");
+        let block = parts.find_map(|it| it.strip_prefix("sh\n").filter(|it| it.contains(text)));
+        let mut shell = std::process::Command::new("sh");
+        let output = shell.args(["-ec", block.unwrap()]).current_dir(&folder).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        output.stdout
+    };
+    let (server, app) = start(&folder, "");
+    let kept = register(&app, "kept").await;
+    run_block_with(".backup");
+    for n in 0..30 {
+        register(&app, &format!("lost {n}")).await;
+    }
+    server.kill();
+    assert_ne!(side_files(&folder), [""; 0]);
+
+    assert_eq!(run_block_with("integrity_check"), b"ok\n");
+    let (_server, app) = start(&folder, "");
+    refresh(&app, &kept.refresh).await.is(200);
+    let users = service(&app, "GET", "/users").await.json();
+    assert_eq!(users["users"].as_array().unwrap().len(), 1);
+}
+
 #[test]
 fn an_application_finishes_a_left_logout_and_closes_sqlite() {
     on_both(async |host| {
