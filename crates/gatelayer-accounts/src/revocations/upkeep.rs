@@ -71,10 +71,11 @@ impl Accounts {
     }
 
     pub(crate) async fn trim_logs(&self) -> Stored<()> {
-        self.doubt_tokens_from_the_future().await?;
         let (logs, span) = (&self.0.logs, self.entries_are_kept_for());
         let ends = try_join_all(logs.iter().map(|log| log.read_log(i64::MAX, self.now()))).await?;
-        let store_time = self.store_times().await?.max().unwrap_or(0);
+        let store_times = self.store_times().await?;
+        self.doubt_tokens_from_the_future(self.skew_from(&store_times)).await?;
+        let store_time = store_times.into_iter().max().unwrap_or(0);
         let (now, steady_time) = (self.now(), self.0.settings.clock.steady_time());
         let heads = ends.iter().map(|end| end.head).collect();
         let due =
@@ -100,8 +101,8 @@ impl Accounts {
 
     /// A token that was made by a clock that is ahead outlives the entries about it. An entry of that
     /// same time lasts as long, and has every token asked about.
-    async fn doubt_tokens_from_the_future(&self) -> Stored<()> {
-        let right = self.now() - self.check_clock().await?.max(0);
+    async fn doubt_tokens_from_the_future(&self, skew: Millis) -> Stored<()> {
+        let right = self.now() - skew.max(0);
         let minted_at = self.0.upkeep.minted_at.load(Relaxed);
         if minted_at > right + OVERLAP {
             let at = minted_at.min(right + DAY / 2);
@@ -111,16 +112,25 @@ impl Accounts {
         Ok(())
     }
 
-    async fn store_times(&self) -> Stored<impl Iterator<Item = Millis> + use<>> {
-        Ok(try_join_all(self.0.logs.iter().map(|log| log.time())).await?.into_iter().flatten())
+    async fn store_times(&self) -> Stored<Vec<Millis>> {
+        let times = try_join_all(self.0.logs.iter().map(|log| log.time())).await?;
+        Ok(times.into_iter().flatten().collect())
     }
 
-    /// Warns if this process's clock is not that of the stores, and gives how far ahead it is.
-    pub(crate) async fn check_clock(&self) -> Stored<Millis> {
-        if !is_system_clock(&self.0.settings.clock) {
-            return Ok(0);
+    /// Warns if this process's clock is not that of the stores.
+    pub(crate) async fn check_clock(&self) -> Stored<()> {
+        if is_system_clock(&self.0.settings.clock) {
+            self.skew_from(&self.store_times().await?);
         }
-        let skews = self.store_times().await?.map(|time| self.now() - time);
+        Ok(())
+    }
+
+    /// How far ahead of the stores this process's clock is. It warns if they are far apart.
+    fn skew_from(&self, store_times: &[Millis]) -> Millis {
+        if !is_system_clock(&self.0.settings.clock) {
+            return 0;
+        }
+        let skews = store_times.iter().map(|time| self.now() - time);
         let skew = skews.max_by_key(|skew| skew.abs()).unwrap_or(0);
         if skew.abs() > NOTABLE_SKEW {
             tracing::warn!(
@@ -132,6 +142,6 @@ impl Accounts {
                 if skew > 0 { "ahead of" } else { "behind" }
             );
         }
-        Ok(skew)
+        skew
     }
 }

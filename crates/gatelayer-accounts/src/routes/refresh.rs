@@ -102,7 +102,10 @@ pub(super) async fn logout(accounts: &Accounts, Call { request, limit, .. }: Cal
         accounts.cookies_in(request, REFRESH_COOKIE),
         accounts.cookies_in(request, ACCESS_COOKIE),
     ];
-    let tokens: Vec<_> = shown.iter().flatten().flatten().copied().collect();
+    let mut tokens: Vec<_> = shown.iter().flatten().flatten().copied().collect();
+    // Most are found twice, and each is going to be verified.
+    tokens.sort_unstable();
+    tokens.dedup();
     accounts.end_sessions_of(&tokens).await?;
     shown.into_iter().try_for_each(|tokens| tokens.map(drop))?;
     let onwards = way_back(&accounts.0.site, request, &request.body(limit).await?);

@@ -68,11 +68,15 @@ impl Accounts {
     /// Whether the session is from before the present TOTP was turned on, or has lost what stood in for
     /// it. It may be the reason for that, so it must not turn it off again, nor add a way round it.
     pub(crate) async fn owes_a_factor(&self, session: &SessionRecord) -> Stored<bool> {
-        let totp = self.confirmed_factor(&session.account_id).await?;
-        let (factors, sign_in) = (Factors { totp, ..Factors::default() }, &session.sign_in);
-        let has_answered = factors.totp.is_none()
-            || factors.is_totp_known_to(sign_in)
-                && (sign_in.is_vouched_for || self.has_used_factor(session).await?);
-        Ok(!has_answered)
+        let (id, sign_in) = (&session.account_id, &session.sign_in);
+        let mut factors = Factors { totp: self.confirmed_factor(id).await?, passkeys: Vec::new() };
+        if !factors.is_totp_known_to(sign_in) {
+            return Ok(factors.totp.is_some());
+        }
+        if sign_in.is_vouched_for || factors.used_by(sign_in).is_some() {
+            return Ok(false);
+        }
+        factors.passkeys = self.0.directory.passkeys_of(id).await?;
+        Ok(factors.used_by(sign_in).is_none())
     }
 }
