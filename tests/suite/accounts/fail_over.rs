@@ -76,7 +76,7 @@ impl Watched {
         service(&world.app, "DELETE", &format!("/users/{}/sessions", cy.id)).await.is(204);
         let hash = PasswordHash::parse(&bcrypt::hash("second horse", 4).unwrap()).unwrap();
         accounts.set_password(&di.id, &hash).await.unwrap();
-        drop(accounts.end_session(&ed.id, part_of(&ed.access, 1)["sid"].as_str().unwrap()).await);
+        drop(accounts.end_session(&ed.id, &ed.session_id()).await);
         for member in &lost {
             self.both_answer(&member.access, 401).await;
             refresh(&world.app, &member.refresh).await.is(401);
@@ -111,10 +111,7 @@ fn a_sign_in_that_a_promoted_standby_never_had_can_be_ended() {
         let watched = Watched::new(host, in_database(&primary.url()).await).await;
         let (world, standby) = (&watched.world, primary.standby());
         let creators = [register(&world.app, "flo").await, register(&world.app, "gus").await];
-        let lag = || {
-            standby.catch_up_with(&primary);
-            standby.cut_off();
-        };
+        let lag = || standby.fall_behind(&primary);
         let mut shares = Vec::new();
         let fail_over = async |_: &[Member]| {
             for creator in &creators {
@@ -144,8 +141,7 @@ fn an_account_that_a_promoted_standby_never_had_can_be_shut_out() {
         let watched = Watched::new(host, in_database(&primary.url()).await).await;
         let (world, standby) = (&watched.world, primary.standby());
         let bystander = register(&world.app, "ann").await;
-        standby.catch_up_with(&primary);
-        standby.cut_off();
+        standby.fall_behind(&primary);
         let mut lost = Vec::new();
         for n in 0..10 {
             lost.push(register(&world.app, &format!("lost{n}")).await);
@@ -183,10 +179,7 @@ fn a_sign_in_that_a_promoted_replica_never_had_can_be_ended() {
         let primary = ValkeyServer::new();
         let (watched, replica) =
             (Watched::new(host, in_valkey(&primary.url()).await).await, primary.replica());
-        let lag = || {
-            replica.catch_up_with(&primary);
-            replica.cut_off();
-        };
+        let lag = || replica.fall_behind(&primary);
         let fail_over = async |_: &[Member]| replica.take_over_from(&primary);
         watched.assert_lost_sessions_can_be_ended(lag, fail_over).await;
     });
@@ -218,19 +211,13 @@ fn a_log_that_went_back_is_warned_of_and_vouches_for_no_earlier_token() {
         let primary = Postgres::new();
         let (watched, standby) =
             (Watched::new(host, in_database(&primary.url()).await).await, primary.standby());
-        let lag = || {
-            standby.catch_up_with(&primary);
-            standby.cut_off();
-        };
+        let lag = || standby.fall_behind(&primary);
         watched.assert_a_shorter_log_is_noticed(lag, || standby.take_over_from(&primary)).await;
 
         let primary = ValkeyServer::new();
         let (watched, replica) =
             (Watched::new(host, in_valkey(&primary.url()).await).await, primary.replica());
-        let lag = || {
-            replica.catch_up_with(&primary);
-            replica.cut_off();
-        };
+        let lag = || replica.fall_behind(&primary);
         watched.assert_a_shorter_log_is_noticed(lag, || replica.take_over_from(&primary)).await;
     });
 }

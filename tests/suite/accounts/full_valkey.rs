@@ -27,7 +27,7 @@ fn nothing_new_is_stored_and_sign_outs_still_work() {
             members.push(world.member(name, json!({ "readMedia": true })).await);
         }
         let [ann, bob, lost, last] = &members[..] else { unreachable!() };
-        let lost_id = part_of(&lost.access, 1)["sid"].as_str().unwrap().to_owned();
+        let lost_id = lost.session_id();
         assert_eq!(server.ask(&format!("DEL gatelayer:session:{lost_id}")).unwrap(), ":1");
 
         server.order("CONFIG SET maxmemory 1");

@@ -107,7 +107,7 @@ async fn a_member_cannot_fill_the_log_by_ending_nothing(host: &Host, backend: &B
     let old = login(&world.app, "ann").await;
     world.auth("POST", "/logout").bearer(&old.access).await.is(204);
     let (gone, bob) = (login(&world.app, "ann").await, register(&world.app, "bob").await);
-    world.accounts.end_session(&ann.id, &session_of(&gone)).await.unwrap();
+    world.accounts.end_session(&ann.id, &gone.session_id()).await.unwrap();
 
     let before = entries_in(&world).await;
     let log_out = async |_| world.auth("POST", "/logout").bearer(&gone.access).await.is(204);
@@ -125,7 +125,7 @@ async fn a_member_cannot_fill_the_log_by_ending_nothing(host: &Host, backend: &B
 
     // A thief who has used up the limit is thrown out all the same.
     let thieves = [login(&world.app, "ann").await, login(&world.app, "ann").await];
-    delete(&format!("/sessions/{}", session_of(&thieves[0]))).await.is(204);
+    delete(&format!("/sessions/{}", thieves[0].session_id())).await.is(204);
     refresh(&world.app, &thieves[0].refresh).await.is(401);
     let third = login(&world.app, "ann").await;
     delete("/sessions").await.is(204);
@@ -136,10 +136,6 @@ async fn a_member_cannot_fill_the_log_by_ending_nothing(host: &Host, backend: &B
     world.auth("DELETE", "/sessions").bearer(&bob.access).await.is(204);
     world.wait(60);
     delete("/sessions").await.is(204);
-}
-
-fn session_of(member: &Member) -> String {
-    part_of(&member.access, 1)["sid"].as_str().unwrap().into()
 }
 
 #[test]

@@ -73,7 +73,7 @@ async fn sessions_are_listed_and_ended(host: &Host, backend: &Backend) {
     refresh(app, &devices[0].refresh).await.is(200);
     let own = |method, route: &str| world.auth(method, route).bearer(&devices[0].access);
     let listed = own("GET", "/sessions").await.is(200).json();
-    let id = |at: usize| part_of(&devices[at].access, 1)["sid"].as_str().unwrap().to_owned();
+    let id = |at: usize| devices[at].session_id();
     assert_eq!(
         listed[0],
         json!({

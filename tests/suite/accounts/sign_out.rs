@@ -130,7 +130,7 @@ fn a_missing_id_does_not_mean_all() {
             call.await.is(404);
         }
         assert_eq!(own("GET", "/sessions/").await.is(200).json().as_array().unwrap().len(), 2);
-        let id = part_of(&other.access, 1)["sid"].as_str().unwrap().to_owned();
+        let id = other.session_id();
         own("DELETE", &format!("/sessions/{id}/")).await.is(204);
         service(app, "DELETE", &format!("/users/{}/sessions/", ann.id)).await.is(204);
     });

@@ -126,6 +126,10 @@ pub(crate) struct Member {
 }
 
 impl Member {
+    pub(crate) fn session_id(&self) -> String {
+        part_of(&self.access, 1)["sid"].as_str().unwrap().into()
+    }
+
     pub(crate) fn from(reply: &Reply) -> Self {
         let [id, access, refresh] = ["/user/id", "/tokens/access_token", "/tokens/refresh_token"]
             .map(|at| reply.string(at));

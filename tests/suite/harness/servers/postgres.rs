@@ -110,7 +110,7 @@ impl Postgres {
     }
 
     /// Waits until this standby shows all that `primary` has committed.
-    pub(crate) fn catch_up_with(&self, primary: &Self) {
+    fn catch_up_with(&self, primary: &Self) {
         let end = psql(&primary.url(), "SELECT pg_current_wal_flush_lsn()");
         let has_all = format!("SELECT pg_last_wal_replay_lsn() >= '{end}'");
         wait_until(|| psql(&self.url(), &has_all) == "t");
@@ -120,6 +120,12 @@ impl Postgres {
     pub(crate) fn cut_off(&self) {
         self.set("primary_conninfo", "");
         wait_until(|| psql(&self.url(), "SELECT COUNT(*) FROM pg_stat_wal_receiver") == "0");
+    }
+
+    /// This standby has all that `primary` has now, and gets nothing later.
+    pub(crate) fn fall_behind(&self, primary: &Self) {
+        self.catch_up_with(primary);
+        self.cut_off();
     }
 
     /// Makes this standby a primary, on its own port.

@@ -95,7 +95,7 @@ impl ValkeyServer {
     }
 
     /// Waits until this replica has all that `primary` has written.
-    pub(crate) fn catch_up_with(&self, primary: &Self) {
+    fn catch_up_with(&self, primary: &Self) {
         let offset = |server: &Self| server.info("master_repl_offset").parse::<u64>().unwrap();
         wait_until(|| self.info("master_link_status") == "up");
         let end = offset(primary);
@@ -107,6 +107,12 @@ impl ValkeyServer {
     pub(crate) fn cut_off(&self) {
         self.order(&format!("REPLICAOF 127.0.0.1 {}", reserved_port()));
         wait_until(|| self.info("master_link_status") == "down");
+    }
+
+    /// This replica has all that `primary` has now, and gets nothing later.
+    pub(crate) fn fall_behind(&self, primary: &Self) {
+        self.catch_up_with(primary);
+        self.cut_off();
     }
 
     /// Makes this replica a primary, on its own port.
