@@ -152,6 +152,7 @@ fn a_process_whose_clock_is_not_the_stores_says_so() {
             let output = Process::start(serve.env("FAKETIME_DONT_FAKE_MONOTONIC", "1")).kill();
             let warning = output.lines().find(|line| line.contains("clocks_disagree"));
             assert_eq!(warning.is_some(), says.is_some(), "{output}");
+            assert!(warning.is_none_or(|line| line.contains("chrony")), "{output}");
             assert!(warning.zip(says).is_none_or(|(line, word)| line.contains(word)), "{output}");
         }
     }

@@ -142,3 +142,14 @@ async fn it_is_live_and_not_ready_while_it_migrates() {
     assert_eq!(app.get("/health/live").await.text, replies[0].text);
     app.get("/health/ready").await.is(200);
 }
+
+#[tokio::test]
+async fn the_warning_of_a_log_that_went_back_says_what_to_do() {
+    let folder = tempfile::tempdir().unwrap();
+    let (server, app) = start(&folder, "");
+    // A follower that has read further than the log now goes.
+    service(&app, "GET", "/revocations?after=9.1").await.is(200);
+    let log = server.kill();
+    let warning = log.lines().find(|line| line.contains("revocations_went_back"));
+    assert!(warning.is_some_and(|line| line.contains("DELETE /api/service/sessions")), "{log}");
+}

@@ -18,7 +18,7 @@ use super::log_queue::LogQueue;
 use super::metrics::Metrics;
 
 /// By a warning's reason, what an operator can do. The library's own `remedy` names Rust calls.
-const REMEDIES: [(&str, &str); 7] = [
+const REMEDIES: [(&str, &str); 9] = [
     ("untrusted_forwarding_header", "start with --trusted-proxy and its address"),
     ("keys_not_replaced", "drop --replace-keys; DELETE /api/service/sessions signs everyone out"),
     ("public_url_not_https", "give --public-url the https:// address that browsers use"),
@@ -26,6 +26,11 @@ const REMEDIES: [(&str, &str); 7] = [
     ("service_key_short", "make GATELAYER_SERVICE_KEY with `gatelayer keygen`"),
     ("cookie_domain_missing", "start with --cookie-domain"),
     ("cross_origin", "if that origin is yours, name it in --public-url or --trusted-origin"),
+    (
+        "revocations_went_back",
+        "sign everyone out with DELETE /api/service/sessions, and repeat the latest bans, resets and revocations",
+    ),
+    ("clocks_disagree", "run a time service, such as chrony, on both machines"),
 ];
 
 /// Asked for several times a second.
